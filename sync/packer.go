@@ -1,0 +1,237 @@
+package sync
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/mcx-go/mbms/internal/clock"
+)
+
+const (
+	maxRepetitions = 16
+	// maxListed is how many packets a type 3 PDU can list and still fit, behind
+	// its GTP-U header, in a UDP datagram over IPv4.
+	maxListed = (65507 - gtpuSize - totalsEnd - crcSize) * 2 / 3
+)
+
+// PackerConfig configures a Packer. Epoch, Sequence and Cycle must be the same
+// in every Unpacker of the bearer.
+type PackerConfig struct {
+	// Epoch is an instant at which a cycle begins. Zero means the Unix epoch.
+	Epoch time.Time
+	// Sequence is the length of a synchronisation sequence, a multiple of 10 ms.
+	// When it equals the MCH scheduling period, the Packer decides what each
+	// period carries. Zero means DefaultSequence.
+	Sequence time.Duration
+	// Cycle is the synchronisation period, after which time stamps and totals
+	// start again from zero: a multiple of Sequence, from four sequences to ten
+	// minutes. Zero means DefaultCycle.
+	Cycle time.Duration
+	// Delay is the allowance for a PDU to reach the farthest eNB: a sequence is
+	// closed this long before its stamp. It is at most 2 s, and Delay plus
+	// Sequence is at most half the Cycle. Zero means DefaultDelay.
+	Delay time.Duration
+	// Closing is the type of PDU that closes a sequence: TypeCounters, the
+	// default, or TypeLengths, with which an eNB that has lost several packets in
+	// a row mutes only the subframes that they touch.
+	Closing Type
+	// Repetitions is how many times each closing PDU is sent, at most 16. An eNB
+	// that gets none of them must mute. Zero means once.
+	Repetitions int
+}
+
+// PackerStats counts what a Packer has done.
+type PackerStats struct {
+	Packets   uint64 // packets accepted
+	Bytes     uint64 // their bytes, without SYNC headers
+	Refused   uint64 // packets for which Push returned an error
+	Sequences uint64 // sequences closed
+	Skipped   uint64 // sequences left unclosed because the clock jumped or stalled
+}
+
+// Packer is the BM-SC's end of SYNC for one bearer. It numbers and stamps
+// packets, and closes every sequence, empty ones too.
+//
+// A packet pushed from Epoch + i*Sequence - Delay until just before
+// Epoch + (i+1)*Sequence - Delay is stamped Epoch + (i+1)*Sequence. The closing
+// PDU is due at the end of that window.
+//
+// After a stall or a forward jump of the clock, the Packer closes the sequence
+// that was open and at most the 16 latest, and none that is half a cycle old,
+// whose stamp would be misread. If the clock steps back by up to one sequence
+// from the open window, packets still join the open sequence; after a longer
+// step that sequence is abandoned, and stamps follow the clock.
+type Packer struct {
+	timing      timing
+	delay       time.Duration
+	repetitions int
+	maxPackets  uint16
+
+	started  bool
+	now      clock.Instant // of the latest call
+	open     clock.Index
+	from, to clock.Instant // the times at which the open sequence takes packets
+	closing  PDU           // the open sequence's closing PDU; the totals lack that sequence
+	scratch  []byte
+	out      queue
+	stats    PackerStats
+}
+
+// NewPacker returns a Packer. Its first sequence opens at the first Push or Poll.
+func NewPacker(cfg PackerConfig) (*Packer, error) {
+	t, err := newTiming(cfg.Epoch, cfg.Sequence, cfg.Cycle)
+	if err != nil {
+		return nil, err
+	}
+	p := &Packer{
+		timing:      t,
+		delay:       cmp.Or(cfg.Delay, DefaultDelay),
+		repetitions: cmp.Or(cfg.Repetitions, 1),
+		maxPackets:  math.MaxUint16,
+		closing:     PDU{Type: cfg.Closing},
+	}
+	switch {
+	case p.delay < 0 || p.delay > maxDelay:
+		return nil, fmt.Errorf("%w: Delay %v is not between 0 and %v", ErrConfig, p.delay, maxDelay)
+	case p.delay+t.Step > t.cycle/2:
+		return nil, fmt.Errorf("%w: Delay %v and Sequence %v exceed half of Cycle %v", ErrConfig, p.delay, t.Step, t.cycle)
+	case cfg.Closing != TypeCounters && cfg.Closing != TypeLengths:
+		return nil, fmt.Errorf("%w: Closing is type %d, not 0 or 3", ErrConfig, cfg.Closing)
+	case p.repetitions < 1 || p.repetitions > maxRepetitions:
+		return nil, fmt.Errorf("%w: Repetitions %d is not between 1 and %d", ErrConfig, p.repetitions, maxRepetitions)
+	}
+	if cfg.Closing == TypeLengths {
+		p.maxPackets = maxListed
+	}
+	return p, nil
+}
+
+// Push copies a packet of 1 to MaxPacketSize bytes into a type 1 PDU, which Poll
+// returns at once. It returns ErrFull when the sequence holds 65,535 packets
+// (43,653 with TypeLengths), or when 16 MiB of PDUs wait to be polled.
+func (p *Packer) Push(now time.Time, packet []byte) error {
+	if len(packet) == 0 || len(packet) > MaxPacketSize || p.out.size() >= maxHeldBytes {
+		return p.refuse(len(packet))
+	}
+	if p.now = clock.At(now); p.now >= p.to || p.now < p.from {
+		p.advance()
+	}
+	c := &p.closing
+	if c.PacketNumber == p.maxPackets {
+		return p.refuse(len(packet))
+	}
+
+	pdu := p.out.push(dataHeaderSize + len(packet))
+	pdu[0] = byte(TypeData) << 4
+	fields := counters(c.Timestamp, c.PacketNumber, c.ElapsedOctets)
+	binary.BigEndian.PutUint64(pdu[1:], fields)
+	binary.BigEndian.PutUint16(pdu[commonSize:], dataHeaderCRC(fields)<<10|payloadCRC(packet))
+	copy(pdu[dataHeaderSize:], packet)
+
+	c.PacketNumber++
+	c.ElapsedOctets += uint32(len(packet))
+	if c.Type == TypeLengths {
+		c.Lengths = append(c.Lengths, uint16(len(packet)))
+	}
+	p.stats.Packets++
+	p.stats.Bytes += uint64(len(packet))
+	return nil
+}
+
+func (p *Packer) refuse(size int) error {
+	p.stats.Refused++
+	switch {
+	case size == 0:
+		return fmt.Errorf("%w: empty packet", ErrMalformed)
+	case size > MaxPacketSize:
+		return fmt.Errorf("%w: %d bytes, where the limit is %d", ErrTooLarge, size, MaxPacketSize)
+	}
+	return ErrFull
+}
+
+// Poll returns the next PDU to send. Call it until it returns false, after each
+// Push and at each deadline. The PDU is valid until the next Push or Poll.
+func (p *Packer) Poll(now time.Time) ([]byte, bool) {
+	if p.out.size() == 0 {
+		if p.now = clock.At(now); p.now < p.to && p.now >= p.from {
+			return nil, false
+		}
+		if p.advance(); p.out.size() == 0 {
+			return nil, false
+		}
+	}
+	return p.out.pop(), true
+}
+
+// Deadline returns when Poll next has a PDU. It returns false only before the
+// first Push or Poll.
+func (p *Packer) Deadline() (time.Time, bool) {
+	switch {
+	case !p.started:
+		return time.Time{}, false
+	case p.out.size() > 0:
+		return p.now.Time(), true
+	}
+	return p.to.Time(), true
+}
+
+// Stats returns the counters.
+func (p *Packer) Stats() PackerStats { return p.stats }
+
+// advance opens the sequence whose window holds p.now.
+func (p *Packer) advance() {
+	target := p.timing.Index(p.now.Add(p.delay)) + 1
+	switch {
+	case !p.started:
+		p.started = true
+	case target < p.open:
+		p.stats.Skipped++
+	default:
+		// An Unpacker reads a stamp as the nearest instant that has it.
+		readable := min(p.timing.Index(p.now.Add(-p.timing.cycle/2))+2, target-1)
+		if p.open >= readable {
+			p.close()
+		} else {
+			p.stats.Skipped++
+		}
+		first := max(p.open+1, readable, target-maxCatchUp)
+		p.stats.Skipped += uint64(first - p.open - 1)
+		for i := first; i < target; i++ {
+			p.begin(i)
+			p.close()
+		}
+	}
+	p.begin(target)
+}
+
+// begin adds the open sequence to the totals and opens sequence i.
+func (p *Packer) begin(i clock.Index) {
+	c := &p.closing
+	c.TotalPackets, c.TotalOctets = p.totals()
+	if p.timing.cycleStart(i) != p.timing.cycleStart(p.open) {
+		c.TotalPackets, c.TotalOctets = 0, 0
+	}
+	c.Timestamp, c.PacketNumber, c.ElapsedOctets, c.Lengths = p.timing.stamp(i), 0, 0, c.Lengths[:0]
+	p.open, p.to = i, p.timing.Start(i).Add(-p.delay)
+	p.from = p.to.Add(-2 * p.timing.Step)
+}
+
+// close queues the closing PDU of the open sequence.
+func (p *Packer) close() {
+	pdu := p.closing
+	pdu.TotalPackets, pdu.TotalOctets = p.totals()
+	p.scratch = pdu.append(p.scratch[:0])
+	for range p.repetitions {
+		copy(p.out.push(len(p.scratch)), p.scratch)
+	}
+	p.stats.Sequences++
+}
+
+// totals returns the totals of the cycle, the open sequence included.
+func (p *Packer) totals() (packets uint32, octets uint64) {
+	c := &p.closing
+	return (c.TotalPackets + uint32(c.PacketNumber)) & totalPacketsMask, (c.TotalOctets + uint64(c.ElapsedOctets)) & totalOctetsMask
+}
