@@ -1,0 +1,242 @@
+package fec
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcx-go/mbms/internal/clock"
+	"github.com/mcx-go/mbms/internal/ring"
+)
+
+// EncoderStats counts what an Encoder has done.
+type EncoderStats struct {
+	Sources, Repairs uint64 // packets sent
+	Blocks           uint64 // blocks begun
+	Empty            uint64 // symbols that never came, and were coded as empty
+	Deferred         uint64 // ADUs that waited for a later period
+	// Overruns counts ADUs that found both their period and the backlog full.
+	// If it keeps rising, the flow is faster than EncoderConfig.Interval says.
+	Overruns uint64
+}
+
+// Encoder turns the ADUs of one flow into source and repair packets, and
+// decides which period each leaves in. It holds at most 16 blocks: in a flood
+// the oldest block's repair symbols leave early, outside the guarantee.
+type Encoder struct {
+	layout
+	waiting ring.Queue[waitingADU]
+	open    *outBlock   // takes source symbols; nil between blocks
+	closed  []*outBlock // have repair symbols to send, oldest first
+	unused  []*outBlock
+	next    BlockNumber
+
+	start, end clock.Instant // of the current period
+	sent       int           // source packets in it
+	lastSource clock.Instant
+	repair     []byte // the packet that Poll returned
+	stats      EncoderStats
+}
+
+type waitingADU struct {
+	data []byte
+	at   clock.Instant
+}
+
+// outBlock is a block that is being sent.
+type outBlock struct {
+	symbolSet
+	coder  basis // set when the block closes
+	number BlockNumber
+	k      int
+	due    clock.Instant // when to close it or, once closed, to send a round
+
+	inPeriod, fullest int // its source packets in this period, and in any one
+	empty             int
+	round, inRound    int // rounds sent, and repair packets sent in this one
+	nextID            symbolID
+}
+
+// NewEncoder returns an Encoder for one flow.
+func NewEncoder(cfg EncoderConfig) (*Encoder, error) {
+	l, err := cfg.layout()
+	if err != nil {
+		return nil, err
+	}
+	return &Encoder{layout: l, next: cfg.FirstBlock}, nil
+}
+
+// Push takes an ADU and copies it. Poll returns its source packet at once,
+// unless the period has no place left. Source packets keep their order.
+func (e *Encoder) Push(now time.Time, adu []byte) error {
+	switch {
+	case len(adu) == 0:
+		return fmt.Errorf("%w: empty ADU", ErrMalformed)
+	case len(adu) > e.maxADU:
+		return fmt.Errorf("%w: ADU of %d bytes, and SymbolSize allows %d", ErrTooLarge, len(adu), e.maxADU)
+	case e.waiting.Len() == maxQueued:
+		return ErrFull
+	}
+	w := e.waiting.Push()
+	w.data, w.at = append(w.data[:0], adu...), clock.At(now)
+	return nil
+}
+
+// Poll returns the next packet to send in the period that holds now. Call it
+// until it returns false, after each Push and at each Deadline. The packet's
+// Data is valid until the next Push or Poll.
+func (e *Encoder) Poll(now time.Time) (Packet, bool) {
+	t := clock.At(now)
+	if t >= e.end || t < e.start {
+		e.enterPeriod(t)
+	}
+	if e.open != nil && t >= e.open.due {
+		e.close(e.open.due)
+	}
+	for i, b := range e.closed {
+		if t >= b.due || len(e.closed) >= maxBlocks-1 {
+			return e.sendRepair(i), true
+		}
+	}
+	if n := e.waiting.Len(); n > 0 && (e.hasPlace() || n > e.backlog) {
+		return e.sendSource(t), true
+	}
+	return Packet{}, false
+}
+
+// Deadline returns when Poll next has work, if it will have any without a Push.
+func (e *Encoder) Deadline() (time.Time, bool) {
+	const never = clock.Instant(1<<63 - 1)
+	at := never
+	if n := e.waiting.Len(); n > 0 {
+		if at = e.end; e.hasPlace() || n > e.backlog {
+			at = e.waiting.At(0).at
+		}
+	}
+	if e.open != nil {
+		at = min(at, e.open.due)
+	}
+	for _, b := range e.closed {
+		at = min(at, b.due)
+	}
+	if at == never {
+		return time.Time{}, false
+	}
+	return at.Time(), true
+}
+
+// Stats returns the counters.
+func (e *Encoder) Stats() EncoderStats { return e.stats }
+
+func (e *Encoder) hasPlace() bool { return e.unaligned || e.sent < e.places }
+
+func (e *Encoder) enterPeriod(t clock.Instant) {
+	start := e.grid.Start(e.grid.Index(t))
+	if start < e.start { // the clock stepped back: take the deadlines along
+		for _, b := range e.closed {
+			b.due += start - e.start
+		}
+		if e.open != nil {
+			e.open.due += start - e.start
+		}
+	}
+	e.start, e.end, e.sent = start, start.Add(e.grid.Step), 0
+	if e.open != nil {
+		e.open.inPeriod = 0
+	}
+}
+
+func (e *Encoder) sendSource(t clock.Instant) Packet {
+	w := e.waiting.Pop()
+	if w.at < e.start {
+		e.stats.Deferred++
+	}
+	if !e.hasPlace() {
+		e.stats.Overruns++
+	}
+	if e.open == nil {
+		e.begin(t)
+	}
+	b := e.open
+	id := payloadID{b.number, symbolID(len(b.held)), b.k}
+	b.addSource(id.esi, e.flow, w.data)
+	b.inPeriod++
+	b.fullest = max(b.fullest, b.inPeriod)
+	e.sent++
+	e.lastSource = t
+	e.stats.Sources++
+	if len(b.held) == b.k {
+		e.close(t)
+	}
+	w.data = id.append(w.data)
+	return Packet{Data: w.data}
+}
+
+// begin opens a block and forecasts its length.
+func (e *Encoder) begin(t clock.Instant) {
+	if n := len(e.unused); n > 0 {
+		e.open, e.unused = e.unused[n-1], e.unused[:n-1]
+	} else {
+		e.open = new(outBlock)
+	}
+	b := e.open
+	b.reset()
+	*b = outBlock{symbolSet: b.symbolSet, number: e.next, k: e.code.K}
+	span := time.Duration(e.sourcePeriods) * e.grid.Step
+	b.due = e.start.Add(span)
+	switch {
+	case e.unaligned:
+		b.due = t.Add(span)
+	case e.stats.Sources == 0 || t.Sub(e.lastSource) > e.pause:
+		b.k = 1
+	case e.hasPlace():
+		b.k = min(b.k, e.sourcePeriods*e.places-e.sent)
+	}
+	e.next = e.next.next()
+	e.stats.Blocks++
+}
+
+// close ends the open block, whose last source came at t or whose time ran out
+// at t, and schedules its first round.
+func (e *Encoder) close(t clock.Instant) {
+	b := e.open
+	b.empty = b.k - len(b.held)
+	switch {
+	case e.unaligned:
+		b.due, b.fullest = t.Add(e.grid.Step), len(b.held)
+	case b.empty == 0:
+		b.due = e.end
+	}
+	for id := len(b.held); id < b.k; id++ {
+		b.addSource(symbolID(id), e.flow, nil)
+	}
+	b.coder, b.nextID = b.basis(), symbolID(b.k+b.empty)
+	e.stats.Empty += uint64(b.empty)
+	e.open, e.closed = nil, append(e.closed, b)
+}
+
+// sendRepair returns the next repair packet of a closed block. The symbols that
+// make up for empty ones go in every round, since any round may be the only one
+// to arrive.
+func (e *Encoder) sendRepair(i int) Packet {
+	b := e.closed[i]
+	id := payloadID{b.number, symbolID(b.k + b.inRound), b.k}
+	if b.inRound >= b.empty {
+		id.esi = b.nextID
+		b.nextID++
+	}
+	e.repair = b.coder.interpolate(id.append(e.repair[:0]), id.esi, b.size)
+	e.stats.Repairs++
+
+	share := b.fullest
+	if b.round == e.fullRounds {
+		share = min(share, e.spare)
+	}
+	if b.inRound++; b.inRound == b.empty+share {
+		b.round, b.inRound, b.due = b.round+1, 0, e.end
+		if b.round == e.rounds {
+			e.closed, e.unused = slices.Delete(e.closed, i, i+1), append(e.unused, b)
+		}
+	}
+	return Packet{Repair: true, Data: e.repair}
+}
