@@ -115,14 +115,12 @@ func (d *Datagram) Append(dst []byte) ([]byte, error) {
 // Seal fills in the lengths and checksums of a plain UDP packet whose headers
 // are otherwise complete. Without udpChecksum the UDP checksum is zero.
 func Seal(packet []byte, udpChecksum bool) {
-	var addresses, udp []byte
+	addresses, udp := split(packet)
 	if packet[0]>>4 == 4 {
-		addresses, udp = packet[12:IPv4Size], packet[IPv4Size:]
 		binary.BigEndian.PutUint16(packet[2:], uint16(len(packet)))
 		packet[10], packet[11] = 0, 0
 		binary.BigEndian.PutUint16(packet[10:], Sum(0).Add(packet[:IPv4Size]).Checksum())
 	} else {
-		addresses, udp = packet[8:IPv6Size], packet[IPv6Size:]
 		binary.BigEndian.PutUint16(packet[4:], uint16(len(udp)))
 	}
 	binary.BigEndian.PutUint32(udp[4:], uint32(len(udp))<<16)
@@ -133,4 +131,21 @@ func Seal(packet []byte, udpChecksum bool) {
 		}
 		binary.BigEndian.PutUint16(udp[6:], sum)
 	}
+}
+
+// Intact reports whether the checksums of a plain UDP packet are right. A UDP
+// checksum of zero counts as right.
+func Intact(packet []byte) bool {
+	addresses, udp := split(packet)
+	if packet[0]>>4 == 4 && Sum(0).Add(packet[:IPv4Size]).Checksum() != 0 {
+		return false
+	}
+	return udp[6]|udp[7] == 0 || UDPSum(addresses, udp).Checksum() == 0
+}
+
+func split(packet []byte) (addresses, udp []byte) {
+	if packet[0]>>4 == 4 {
+		return packet[12:IPv4Size], packet[IPv4Size:]
+	}
+	return packet[8:IPv6Size], packet[IPv6Size:]
 }
