@@ -2,7 +2,6 @@ package sync
 
 import (
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"math"
 	"time"
@@ -124,13 +123,7 @@ func (p *Packer) Push(now time.Time, packet []byte) error {
 		return p.refuse(len(packet))
 	}
 
-	pdu := p.out.push(dataHeaderSize + len(packet))
-	pdu[0] = byte(TypeData) << 4
-	fields := counters(c.Timestamp, c.PacketNumber, c.ElapsedOctets)
-	binary.BigEndian.PutUint64(pdu[1:], fields)
-	binary.BigEndian.PutUint16(pdu[commonSize:], dataHeaderCRC(fields)<<10|payloadCRC(packet))
-	copy(pdu[dataHeaderSize:], packet)
-
+	c.putData(p.out.push(dataHeaderSize+len(packet)), packet)
 	c.PacketNumber++
 	c.ElapsedOctets += uint32(len(packet))
 	if c.Type == TypeLengths {
@@ -183,6 +176,10 @@ func (p *Packer) Stats() PackerStats { return p.stats }
 
 // advance opens the sequence whose window holds p.now.
 func (p *Packer) advance() {
+	if p.started && p.now >= p.to && p.now < p.to.Add(p.timing.Step) {
+		p.closeAndStep() // the usual case, which needs no division
+		return
+	}
 	target := p.timing.Index(p.now.Add(p.delay)) + 1
 	switch {
 	case !p.started:
@@ -193,45 +190,58 @@ func (p *Packer) advance() {
 		// An Unpacker reads a stamp as the nearest instant that has it.
 		readable := min(p.timing.Index(p.now.Add(-p.timing.cycle/2))+2, target-1)
 		if p.open >= readable {
-			p.close()
-		} else {
-			p.stats.Skipped++
+			p.closeAndStep()
 		}
-		first := max(p.open+1, readable, target-maxCatchUp)
-		p.stats.Skipped += uint64(first - p.open - 1)
-		for i := first; i < target; i++ {
-			p.begin(i)
-			p.close()
+		first := max(p.open, readable, target-maxCatchUp)
+		p.stats.Skipped += uint64(first - p.open)
+		for p.jump(first); p.open < target; {
+			p.closeAndStep()
 		}
 	}
-	p.begin(target)
+	p.jump(target)
 }
 
-// begin adds the open sequence to the totals and opens sequence i.
-func (p *Packer) begin(i clock.Index) {
-	c := &p.closing
-	c.TotalPackets, c.TotalOctets = p.totals()
+// jump abandons the open sequence and opens sequence i.
+func (p *Packer) jump(i clock.Index) {
+	p.addToTotals()
 	if p.timing.cycleStart(i) != p.timing.cycleStart(p.open) {
-		c.TotalPackets, c.TotalOctets = 0, 0
+		p.closing.TotalPackets, p.closing.TotalOctets = 0, 0
 	}
-	c.Timestamp, c.PacketNumber, c.ElapsedOctets, c.Lengths = p.timing.stamp(i), 0, 0, c.Lengths[:0]
-	p.open, p.to = i, p.timing.Start(i).Add(-p.delay)
-	p.from = p.to.Add(-2 * p.timing.Step)
+	p.begin(i, p.timing.stamp(i))
 }
 
-// close queues the closing PDU of the open sequence.
-func (p *Packer) close() {
-	pdu := p.closing
-	pdu.TotalPackets, pdu.TotalOctets = p.totals()
-	p.scratch = pdu.append(p.scratch[:0])
+// closeAndStep closes the open sequence and opens the one after it.
+func (p *Packer) closeAndStep() {
+	c := &p.closing
+	p.addToTotals()
+	if c.Type == TypeLengths {
+		p.scratch = c.append(p.scratch[:0])
+	}
 	for range p.repetitions {
-		copy(p.out.push(len(p.scratch)), p.scratch)
+		if c.Type == TypeLengths {
+			copy(p.out.push(len(p.scratch)), p.scratch)
+		} else {
+			c.putCounters(p.out.push(countersSize))
+		}
 	}
 	p.stats.Sequences++
+
+	stamp := c.Timestamp + Timestamp(p.timing.Step/tick)
+	if stamp.Duration() == p.timing.cycle {
+		stamp, c.TotalPackets, c.TotalOctets = 0, 0, 0
+	}
+	p.begin(p.open+1, stamp)
 }
 
-// totals returns the totals of the cycle, the open sequence included.
-func (p *Packer) totals() (packets uint32, octets uint64) {
+func (p *Packer) addToTotals() {
 	c := &p.closing
-	return (c.TotalPackets + uint32(c.PacketNumber)) & totalPacketsMask, (c.TotalOctets + uint64(c.ElapsedOctets)) & totalOctetsMask
+	c.TotalPackets = (c.TotalPackets + uint32(c.PacketNumber)) & totalPacketsMask
+	c.TotalOctets = (c.TotalOctets + uint64(c.ElapsedOctets)) & totalOctetsMask
+}
+
+func (p *Packer) begin(i clock.Index, stamp Timestamp) {
+	c := &p.closing
+	c.Timestamp, c.PacketNumber, c.ElapsedOctets, c.Lengths = stamp, 0, 0, c.Lengths[:0]
+	p.open, p.to = i, p.timing.Start(i).Add(-p.delay)
+	p.from = p.to.Add(-2 * p.timing.Step)
 }

@@ -44,6 +44,7 @@ const (
 
 	commonSize     = 9 // the fields that every type begins with
 	totalsEnd      = commonSize + 3 + 5
+	countersSize   = totalsEnd + 1 // a type 0 PDU
 	crcSize        = 2
 	dataHeaderSize = commonSize + crcSize
 	maxSpareSize   = 4 // the spare extension
@@ -117,10 +118,10 @@ func (p *PDU) check() error {
 func (p *PDU) append(dst []byte) []byte {
 	start := len(dst)
 	dst = append(dst, byte(p.Type)<<4)
-	dst = binary.BigEndian.AppendUint64(dst, counters(p.Timestamp, p.PacketNumber, p.ElapsedOctets))
+	dst = binary.BigEndian.AppendUint64(dst, p.common())
 	switch p.Type {
 	case TypeCounters, TypeLengths:
-		dst = binary.BigEndian.AppendUint64(dst, uint64(p.TotalPackets)<<40|p.TotalOctets)
+		dst = binary.BigEndian.AppendUint64(dst, p.totals())
 	case TypeCompressed:
 		if len(p.IPHeader) == ipudp.IPv6Size {
 			dst[start] |= ipv6Flag
@@ -143,9 +144,32 @@ func (p *PDU) append(dst []byte) []byte {
 	return dst
 }
 
-// counters returns octets 1 to 8 of a PDU.
-func counters(stamp Timestamp, packets uint16, octets uint32) uint64 {
-	return uint64(stamp)<<48 | uint64(packets)<<32 | uint64(octets)
+// common returns octets 1 to 8 of a PDU, and totals octets 9 to 16.
+func (p *PDU) common() uint64 {
+	return uint64(p.Timestamp)<<48 | uint64(p.PacketNumber)<<32 | uint64(p.ElapsedOctets)
+}
+
+func (p *PDU) totals() uint64 { return uint64(p.TotalPackets)<<40 | p.TotalOctets }
+
+// putData fills b with a type 1 PDU that has p's counters. It and putCounters are
+// the Packer's short cuts for append: they take the header CRC from registers,
+// since loading bytes that have only just been stored is slow.
+func (p *PDU) putData(b, packet []byte) {
+	const first = byte(TypeData) << 4
+	common := p.common()
+	crc := headerTable.step(headerTable[0][first], common) | payloadCRC(packet)
+	b[0] = first
+	binary.BigEndian.PutUint64(b[1:], common)
+	binary.BigEndian.PutUint16(b[commonSize:], crc)
+	copy(b[dataHeaderSize:], packet)
+}
+
+// putCounters fills b with p as a type 0 PDU.
+func (p *PDU) putCounters(b []byte) {
+	common, totals := p.common(), p.totals()
+	b[0], b[totalsEnd] = byte(TypeCounters), byte(headerTable.step(headerTable.step(0, common), totals)>>8)
+	binary.BigEndian.PutUint64(b[1:], common)
+	binary.BigEndian.PutUint64(b[commonSize:], totals)
 }
 
 // Unmarshal reads the PDU that fills b and verifies its CRCs. Payload and
@@ -195,7 +219,7 @@ func split(b []byte) (header, body []byte, err error) {
 	var end, least, most int // of the header, and of the whole
 	switch t {
 	case TypeCounters:
-		end, least, most = totalsEnd, totalsEnd+1, totalsEnd+1+maxSpareSize
+		end, least, most = totalsEnd, countersSize, countersSize+maxSpareSize
 	case TypeData:
 		end, least, most = commonSize, dataHeaderSize+1, len(b)
 	case TypeCompressed:
