@@ -37,6 +37,14 @@ func (s *sequence) footprint() int {
 	return cap(s.data) + slotSize*cap(s.slots) + 2*cap(s.closing.Lengths)
 }
 
+// worthKeeping reports whether the buffers are fit for another sequence. Those
+// that a burst has left oversized would count against the bound for ever.
+func (s *sequence) worthKeeping() bool {
+	const modest = 32 << 10
+	used := len(s.data) + slotSize*len(s.slots)
+	return s.footprint() <= min(max(modest, 4*used), maxHeldBytes/2)
+}
+
 func (s *sequence) packet(n int) []byte {
 	start, end := s.slots[n].at, s.slots[n].at+s.slots[n].size
 	return s.data[start:end:end]

@@ -254,7 +254,7 @@ func (u *Unpacker) end(e *Event) {
 		u.stats.Uncertain++
 		u.ledger.addUnclosed(s.index, e.Count, e.Size)
 	}
-	if u.reading = nil; len(u.spare) < maxSpare {
+	if u.reading = nil; len(u.spare) < maxSpare && s.worthKeeping() {
 		u.spare = append(u.spare, s)
 	}
 }

@@ -208,6 +208,17 @@ func TestUnpackerBound(t *testing.T) {
 	require.Zero(t, u.bytes)
 }
 
+func TestUnpackerRecoversFromAFlood(t *testing.T) {
+	u, pdu := newUnpacker(t, UnpackerConfig{}), PDU{Type: TypeData, Timestamp: 4, Payload: make([]byte, 60_000)}
+	for ; u.Push(at(0), encode(t, pdu)) == nil; pdu.PacketNumber++ {
+		pdu.ElapsedOctets += 60_000
+	}
+	require.ErrorIs(t, u.Push(at(0), encode(t, pdu)), ErrFull)
+	events(u, at(40))
+	pushAll(t, u, 70, pack(t, newPacker(t, PackerConfig{}), 80, "a", "b")...)
+	require.Equal(t, "a b end(2,2)", story(events(u, at(80))))
+}
+
 func TestArrivalOrder(t *testing.T) {
 	p, u := newPacker(t, PackerConfig{}), newUnpacker(t, UnpackerConfig{ArrivalOrder: true})
 	first, second := pack(t, p, 40, "a", "b", "c"), pack(t, p, 80, "d")
