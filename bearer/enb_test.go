@@ -301,3 +301,45 @@ func BenchmarkENB(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*packets), "ns/packet")
 }
+
+// The script gives each PDU of two bearers a fate. Nothing that M1 does may make
+// the ENB send bytes of its own, or outlast the trouble.
+func FuzzENB(f *testing.F) {
+	f.Add([]byte{0, 0, 0, 0}, uint8(0))
+	f.Add([]byte{1, 0, 1, 0, 2, 30, 0, 0, 3, 12, 4, 7, 1, 0}, uint8(3))
+	f.Fuzz(func(t *testing.T, script []byte, options uint8) {
+		cfg := ENBConfig{IdleAfter: time.Minute, Sequence: 40 * time.Millisecond >> (options & 1), MCH: msp.Config{
+			Bandwidth: msp.Bandwidth1400kHz, DataMCS: msp.NormalMCS(2), Bearers: []msp.LCID{2, 1},
+		}}
+		packer := mbmssync.PackerConfig{Sequence: cfg.Sequence, Closing: mbmssync.Type(options >> 1 & 1 * 3)}
+		load := func(ms int64) []byte {
+			if ms%13 != 0 {
+				return nil
+			}
+			return fmt.Appendf(nil, "%0*d", ms%37, ms)
+		}
+		sent := append(enbSend(t, packer, 1, 0, 800, load), enbSend(t, packer, 2, 0, 800, load)...)
+		reference := enbRun(t, enbNew(t, cfg), 0, 800, sent)
+
+		var arrived []enbPDU
+		for _, pdu := range sent {
+			if pdu.data = bytes.Clone(pdu.data); len(script) >= 2 && pdu.at < 300 {
+				fate, n := script[0]%5, script[1]
+				switch script = script[2:]; fate {
+				case 1:
+					continue
+				case 2:
+					pdu.at += int64(n)
+				case 3:
+					pdu.data[int(n>>3)%len(pdu.data)] ^= 1 << (n & 7)
+				case 4:
+					arrived = append(arrived, enbPDU{pdu.at + int64(n), pdu.lcid, pdu.data})
+				}
+			}
+			arrived = append(arrived, pdu)
+		}
+		blocks := enbRun(t, enbNew(t, cfg), 0, 800, arrived)
+		require.Subset(t, reference, blocks)
+		require.Subset(t, blocks, slices.DeleteFunc(reference, func(b msp.Block) bool { return b.Time.UnixMilli() < 400 }))
+	})
+}
