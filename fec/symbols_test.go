@@ -115,9 +115,10 @@ func rizzo46(tb testing.TB) reedsolomon.Encoder {
 
 // BenchmarkBlock makes two symbols of an RS(4,6) block from the other four, with
 // this package's arithmetic and with reedsolomon's plain calls. The sizes are
-// those of AMR-WB 12.65 in RTP, of the same in SRTP, and of 23.85 in SRTP.
+// those of AMR-WB 12.65 in RTP, of the same in SRTP, and of 23.85 in SRTP; at 64
+// bytes reedsolomon is at its best.
 func BenchmarkBlock(b *testing.B) {
-	for _, size := range []int{49, 77, 105} {
+	for _, size := range []int{49, 64, 77, 105} {
 		enc := rizzo46(b)
 		shards := make([][]byte, 6)
 		for i := range shards {
