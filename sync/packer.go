@@ -26,12 +26,12 @@ type PackerConfig struct {
 	// period carries. Zero means DefaultSequence.
 	Sequence time.Duration
 	// Cycle is the synchronisation period, after which time stamps and totals
-	// start again from zero: a multiple of Sequence, from four sequences to ten
-	// minutes. Zero means DefaultCycle.
+	// start again from zero: a multiple of Sequence, at most ten minutes. Half of
+	// it must cover Delay and two sequences. Zero means DefaultCycle.
 	Cycle time.Duration
 	// Delay is the allowance for a PDU to reach the farthest eNB: a sequence is
-	// closed this long before its stamp. It is at most 2 s, and Delay plus
-	// Sequence is at most half the Cycle. Zero means DefaultDelay.
+	// closed this long before its stamp. It is at most 2 s. Zero means
+	// DefaultDelay.
 	Delay time.Duration
 	// Closing is the type of PDU that closes a sequence: TypeCounters, the
 	// default, or TypeLengths, with which an eNB that has lost several packets in
@@ -95,8 +95,9 @@ func NewPacker(cfg PackerConfig) (*Packer, error) {
 	switch {
 	case p.delay < 0 || p.delay > maxDelay:
 		return nil, fmt.Errorf("%w: Delay %v is not between 0 and %v", ErrConfig, p.delay, maxDelay)
-	case p.delay+t.Step > t.cycle/2:
-		return nil, fmt.Errorf("%w: Delay %v and Sequence %v exceed half of Cycle %v", ErrConfig, p.delay, t.Step, t.cycle)
+	case p.delay+2*t.Step > t.cycle/2:
+		// A stamp can be that far ahead after a small step back of the clock.
+		return nil, fmt.Errorf("%w: Delay %v and twice Sequence %v exceed half of Cycle %v", ErrConfig, p.delay, t.Step, t.cycle)
 	case cfg.Closing != TypeCounters && cfg.Closing != TypeLengths:
 		return nil, fmt.Errorf("%w: Closing is type %d, not 0 or 3", ErrConfig, cfg.Closing)
 	case p.repetitions < 1 || p.repetitions > maxRepetitions:

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcx-go/mbms/internal/clock"
 )
 
 const ms = time.Millisecond
@@ -33,7 +35,7 @@ func TestPackerConfig(t *testing.T) {
 	for field, configs := range map[string][]PackerConfig{
 		"Sequence":    {{Sequence: -40 * ms}, {Sequence: 15 * ms}, {Sequence: math.MaxInt64 / (10 * ms) * (10 * ms)}},
 		"Cycle":       {{Cycle: -time.Second}, {Cycle: 600040 * ms}, {Cycle: 1010 * ms}, {Cycle: 80 * ms}, {Sequence: 30 * ms}},
-		"Delay":       {{Delay: -1}, {Delay: 3 * time.Second}, {Delay: 50 * ms, Cycle: 160 * ms}},
+		"Delay":       {{Delay: -1}, {Delay: 3 * time.Second}, {Delay: 21 * ms, Cycle: 200 * ms}},
 		"Closing":     {{Closing: TypeData}, {Closing: 9}},
 		"Repetitions": {{Repetitions: -1}, {Repetitions: 17}},
 	} {
@@ -205,4 +207,53 @@ func BenchmarkPacker(b *testing.B) {
 			})
 		}
 	}
+}
+
+// The script is a series of: time step, scale and action. Whatever the clock does,
+// there is no flood, an eNB reads each stamp as it was meant, and each closing PDU
+// counts what was sent.
+func FuzzPacker(f *testing.F) {
+	f.Add([]byte{20, 1, 20, 1, 40, 0, 0xf0, 1, 100, 0x31, 0x80, 0x21, 7, 0xf1, 40, 0}, uint8(0))
+	f.Add([]byte{0, 1, 81, 1, 127, 0, 0xc0, 1, 60, 1}, uint8(5))
+	f.Fuzz(func(t *testing.T, script []byte, options uint8) {
+		cycle := []int{200, 1280, 4000, 593_920}[options&3]
+		p := newPacker(t, PackerConfig{Cycle: time.Duration(cycle) * ms, Closing: Type(options >> 2 & 1 * 3)})
+		const start = 1_800_000_000_000
+		var now, open int64 = start, 0 // open is the stamp of the sequence that takes packets
+		var packets uint16
+		for ; len(script) >= 2; script = script[2:] {
+			now += int64(int8(script[0])) << (script[1] >> 4)
+			want, pushes := (now+20)/40*40+40, int(script[1]&1)
+			if want == open-40 {
+				want = open
+			}
+			if pushes > 0 {
+				require.NoError(t, p.Push(time.UnixMilli(now), []byte("abc")))
+			}
+			pdus := drain(p, time.UnixMilli(now))
+			require.LessOrEqual(t, len(pdus), 1+maxCatchUp+pushes)
+			require.True(t, open == 0 || want <= open || len(pdus) > pushes, "nothing was closed")
+			previous := open - 40
+			for i, b := range pdus {
+				pdu := decode(t, b)
+				stamp := p.timing.resolve(pdu.Timestamp, clock.At(time.UnixMilli(now))).Time().UnixMilli()
+				if stamp != open {
+					packets = 0
+				}
+				require.Equal(t, []int{int(packets), 3 * int(packets)}, []int{int(pdu.PacketNumber), int(pdu.ElapsedOctets)})
+				if i == len(pdus)-pushes {
+					require.Equal(t, want, stamp)
+				} else {
+					require.True(t, stamp > previous && stamp < want, "closed %d at %d", stamp, now)
+				}
+				previous = stamp
+			}
+			if want != open {
+				packets = 0
+			}
+			open, packets = want, packets+uint16(pushes)
+			deadline, _ := p.Deadline()
+			require.Equal(t, open-20, deadline.UnixMilli())
+		}
+	})
 }

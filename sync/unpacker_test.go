@@ -327,6 +327,17 @@ func TestNoAllocations(t *testing.T) {
 	}
 }
 
+// With FEC a call has three packets in a sequence.
+func TestTenThousandCallsOnOneBearer(t *testing.T) {
+	for _, closing := range []Type{TypeCounters, TypeLengths} {
+		step, u := relay(t, UnpackerConfig{}, closing, 30_000)
+		step()
+		step()
+		require.Zero(t, testing.AllocsPerRun(2, step))
+		require.Equal(t, UnpackerStats{Packets: 150_000, Sequences: 5}, u.Stats())
+	}
+}
+
 func BenchmarkUnpacker(b *testing.B) {
 	const packets, cycle = 1000, 160 * ms
 	for _, order := range []string{"in order", "gapped", "reversed"} {
