@@ -23,6 +23,7 @@ type ReassemblerStats struct {
 // information, so a lost block costs only the packets that had a byte in it.
 type Reassembler struct {
 	channel  *channel
+	maxSkip  ordinal   // the most subframes that may pass between two segments
 	partials []partial // by rank
 	elements []element
 	counts   []int // of the pieces in each element
@@ -41,9 +42,12 @@ type Reassembler struct {
 type partial struct {
 	data     []byte
 	segments int
-	sn       uint8   // of the RLC PDU that must continue it
-	subframe ordinal // in which that PDU must come
+	sn       uint8 // of the RLC PDU that must continue it
+	next     span  // in which that PDU must come
 }
+
+// span is a run of allocated subframes, both ends included.
+type span struct{ first, last ordinal }
 
 // ready is a packet in Reassembler.data.
 type ready struct {
@@ -58,7 +62,10 @@ func NewReassembler(cfg Config) (*Reassembler, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Reassembler{channel: c, partials: make([]partial, len(c.bearers))}, nil
+	// A bearer needs another PDU in a block only after a piece above maxLI, so
+	// this many blocks cannot take its sequence number all the way round.
+	maxSkip := rlcSN / (1 + max(c.firstSize, c.dataSize)/(maxLI+1))
+	return &Reassembler{channel: c, maxSkip: ordinal(maxSkip), partials: make([]partial, len(c.bearers))}, nil
 }
 
 // Push takes one transport block and copies its packets. Blocks must come in the
@@ -66,10 +73,11 @@ func NewReassembler(cfg Config) (*Reassembler, error) {
 //
 // Here now is the time of the block on the eNB's clock: Block.Time, or any later
 // instant before the next allocated subframe. It is not the time of arrival over
-// a network that stands in for the radio. RLC numbers start again in every
-// period, so only the time tells whether two segments belong together: they are
-// joined if they come in successive subframes of one period, with successive
-// numbers. Whole packets are delivered whatever now is.
+// a network that stands in for the radio. RLC numbers have five bits, and on an
+// MCH start again in every period, so it takes the time to tell whether two
+// segments belong together: they are joined if their numbers are successive and
+// cannot have gone round or started again in between. Whole packets are
+// delivered whatever now is.
 //
 // A block that gives an error is treated as lost. ErrFull means that 1 MiB of
 // packets has built up since Poll last returned false.
@@ -87,14 +95,19 @@ func (r *Reassembler) Push(now time.Time, block []byte) error {
 	if period != r.scheduled {
 		r.scheduled, r.schedule.listed = period, 0
 	}
+	next := span{at + 1, at + 1 + r.maxSkip}
+	if c.mode != ModeSCPTM {
+		next.last = min(next.last, at+ordinal(len(c.offsets)-1-n))
+	}
 	for i, e := range r.elements {
 		switch rank, ok := r.rank(e.lcid); {
 		case ok:
 			p := &r.partials[rank]
-			if n == 0 && c.mode != ModeSCPTM && p.subframe == at {
+			if at < p.next.first || at > p.next.last {
 				r.abandon(p)
 			}
-			r.receive(p, c.bearers[rank], at, body[:e.size], r.counts[i])
+			p.next = next
+			r.receive(p, c.bearers[rank], body[:e.size], r.counts[i])
 		case e.lcid == lcidMSI && c.mode != ModeSCPTM:
 			r.schedule.unmarshal(body[:e.size])
 		}
@@ -139,13 +152,13 @@ func (r *Reassembler) parse(block []byte) (body []byte, err error) {
 	return body, nil
 }
 
-// receive takes an RLC PDU that came in the given subframe.
-func (r *Reassembler) receive(p *partial, lcid LCID, at ordinal, pdu []byte, pieces int) {
+// receive takes an RLC PDU of so many pieces.
+func (r *Reassembler) receive(p *partial, lcid LCID, pdu []byte, pieces int) {
 	flags, sn := pdu[0], pdu[0]&rlcSN
-	if flags&rlcContinued == 0 || p.sn != sn || p.subframe != at {
+	if flags&rlcContinued == 0 || p.sn != sn {
 		r.abandon(p)
 	}
-	p.sn, p.subframe = (sn+1)&rlcSN, at+1
+	p.sn = (sn + 1) & rlcSN
 	rest := pdu[rlcHeaderSize(pieces):]
 	for i := range pieces {
 		size := len(rest)

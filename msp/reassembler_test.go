@@ -36,46 +36,67 @@ func TestALostBlockCostsOnlyWhatItTouched(t *testing.T) {
 }
 
 // Periods of one shape have the same numbers and segments, and so has every 32nd
-// block of a long period. No run of lost blocks may join the wrong halves.
+// PDU of a long period. No run of lost blocks may join the wrong halves.
 func TestNeverSplices(t *testing.T) {
-	for _, mode := range []Mode{ModeTimestamped, ModeSCPTM} {
-		cfg := small()
-		cfg.Mode, cfg.Allocation.Subframes = mode, []int{1, 2, 3, 4, 6, 7, 8, 9}
-		cfg.Period = 80 * ms
-		s, rng, sent := newScheduler(t, cfg), rand.New(rand.NewPCG(5, 5)), map[string]bool{}
-		var blocks []Block
-		for period := range 2 {
-			for range 40 {
-				p := randomPacket(rng, 1, 45)
-				p.Stamp, sent[string(p.Data)] = at(80*period), true
-				require.NoError(t, s.Push(p.Stamp, p))
+	large := Config{Bandwidth: Bandwidth20MHz, DataMCS: NormalMCS(28)} // four PDUs a block
+	for _, c := range []struct {
+		cfg           Config
+		packets, size int
+	}{{small(), 40, 45}, {large, 60, 3100}} {
+		for _, mode := range []Mode{ModeTimestamped, ModeSCPTM} {
+			cfg := c.cfg
+			cfg.Mode, cfg.Period, cfg.Allocation.Subframes = mode, 80*ms, []int{1, 2, 3, 4, 6, 7, 8, 9}
+			s, rng, sent := newScheduler(t, cfg), rand.New(rand.NewPCG(5, 5)), map[string]bool{}
+			var blocks []Block
+			for period := range 2 {
+				for range c.packets {
+					p := randomPacket(rng, 1, c.size)
+					p.Stamp, sent[string(p.Data)] = at(80*period), true
+					require.NoError(t, s.Push(p.Stamp, p))
+				}
+				blocks = append(blocks, drain(s, at(80*period+79))...)
 			}
-			blocks = append(blocks, drain(s, at(80*period+79))...)
-		}
-		require.Greater(t, len(blocks), 120)
-		for from := range 10 {
-			for to := from; to < len(blocks)-4; to++ {
-				r := newReassembler(t, cfg)
-				got := append(reassemble(t, r, blocks[:from]...), reassemble(t, r, blocks[to:to+4]...)...)
-				require.NotEmpty(t, got)
-				for _, p := range got {
-					require.True(t, sent[string(p.Data)], "%v: blocks %d to %d lost", mode, from, to)
+			require.Len(t, reassemble(t, newReassembler(t, cfg), blocks...), 2*c.packets)
+			for from := range 10 {
+				for to := from; to < len(blocks)-4; to++ {
+					r := newReassembler(t, cfg)
+					got := append(reassemble(t, r, blocks[:from]...), reassemble(t, r, blocks[to:to+4]...)...)
+					require.NotEmpty(t, got)
+					for _, p := range got {
+						require.True(t, sent[string(p.Data)], "%v: blocks %d to %d lost", mode, from, to)
+					}
 				}
 			}
 		}
 	}
 }
 
-func TestSegmentsDoNotCrossPeriodsOnAnMCH(t *testing.T) {
-	for first, want := range map[int][]string{21: {"ab"}, 30: {"ab"}, 31: nil, 11: nil} {
-		second := 31
-		if first == 31 {
-			second = 41
+// Another eNB may give the subframes between two segments to the MCCH or, with
+// SC-PTM, to unicast.
+func TestWhichSegmentsAreJoined(t *testing.T) {
+	for _, c := range []struct {
+		mode          Mode
+		first, second int
+		want          []string
+	}{
+		{ModeTimestamped, 21, 31, []string{"ab"}},
+		{ModeTimestamped, 30, 31, []string{"ab"}},
+		{ModeTimestamped, 1, 31, []string{"ab"}},
+		{ModeTimestamped, 31, 31, nil},
+		{ModeTimestamped, 31, 41, nil},
+		{ModeTimestamped, 21, 51, nil},
+		{ModeSCPTM, 31, 41, []string{"ab"}},
+		{ModeSCPTM, 1, 321, []string{"ab"}},
+		{ModeSCPTM, 1, 331, nil}, // 32 blocks may have been lost
+	} {
+		lcid := byte(DefaultLCID)
+		if c.mode == ModeSCPTM {
+			lcid = 25
 		}
-		r := newReassembler(t, Config{})
-		got := reassemble(t, r, Block{Time: at(first), Data: []byte("\x01\x45a")}, Block{Time: at(second), Data: []byte("\x01\x86b")})
-		require.Equal(t, want, texts(got))
-		require.EqualValues(t, 2-2*len(want), r.Stats().Segments)
+		r := newReassembler(t, Config{Mode: c.mode})
+		got := reassemble(t, r, Block{Time: at(c.first), Data: []byte{lcid, 0x45, 'a'}}, Block{Time: at(c.second), Data: []byte{lcid, 0x86, 'b'}})
+		require.Equal(t, c.want, texts(got), "%+v", c)
+		require.EqualValues(t, 2-2*len(c.want), r.Stats().Segments)
 	}
 }
 
