@@ -12,6 +12,9 @@ import (
 )
 
 const (
+	// enbIdleAfter is as long as it can be if the other bearers are to be back
+	// within half a second, at a period of 80 ms too.
+	enbIdleAfter   = 320 * time.Millisecond
 	enbIdlePeriods = 4
 	// enbLookBack is more periods than a Scheduler makes up for after a stall.
 	enbLookBack = 16
@@ -28,7 +31,9 @@ type ENBConfig struct {
 	Cycle time.Duration
 	// IdleAfter is how long a bearer may be silent on M1, while another is heard,
 	// before it is taken to have no sender. Until then its silence counts as loss,
-	// and mutes the bearers behind it. Zero means four periods.
+	// and mutes each period's first block and the bearers behind it. After that,
+	// if only this eNB has lost the bearer, its blocks differ from its neighbours'.
+	// Zero means 320 ms, or four periods if that is longer.
 	IdleAfter time.Duration
 }
 
@@ -63,6 +68,7 @@ type enbBearer struct {
 	unpacker *mbmssync.Unpacker
 	next     clock.Index   // the first sequence that the scheduler knows nothing of
 	heard    bool          // a PDU has come since the last sequence was due
+	vague    bool          // the latest event was a loss of unknown extent
 	silent   time.Duration // for how long only other bearers have been heard
 }
 
@@ -79,7 +85,7 @@ func NewENB(cfg ENBConfig) (*ENB, error) {
 		stamped:   cfg.MCH.Mode == msp.ModeTimestamped,
 		periods:   clock.Grid{Epoch: epoch, Step: period},
 		sequences: clock.Grid{Epoch: epoch, Step: cmp.Or(cfg.Sequence, period)},
-		idleAfter: cmp.Or(cfg.IdleAfter, enbIdlePeriods*period),
+		idleAfter: cmp.Or(cfg.IdleAfter, max(enbIdleAfter, enbIdlePeriods*period)),
 	}
 	switch {
 	case e.stamped && period%e.sequences.Step != 0:
@@ -204,6 +210,14 @@ func (e *ENB) drain(now time.Time, due clock.Index) {
 }
 
 func (e *ENB) forward(now time.Time, b *enbBearer, event *mbmssync.Event) {
+	// While what arrived earlier is still falling due, the bearer is not idle. A
+	// sequence of which nothing arrived is just a vague loss and an empty end.
+	vague := event.Kind == mbmssync.KindLoss && event.Count == 0
+	if event.Count > 0 || !vague && !b.vague {
+		b.silent = 0
+	}
+	b.vague = vague
+
 	var err error
 	switch {
 	case clock.At(event.Stamp) < e.sequences.Start(b.next):

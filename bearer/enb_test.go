@@ -140,7 +140,7 @@ func TestENBsSendIdenticalBytes(t *testing.T) {
 	var both, muted, overflow uint64
 	for seed := range uint64(120) {
 		rng := rand.New(rand.NewPCG(seed, 1))
-		cfg := ENBConfig{IdleAfter: time.Minute, MCH: msp.Config{
+		cfg := ENBConfig{MCH: msp.Config{
 			Period:     40 * time.Millisecond << rng.IntN(2),
 			Bandwidth:  msp.Bandwidth1400kHz,
 			DataMCS:    msp.NormalMCS(2 + rng.IntN(15)),
@@ -151,7 +151,10 @@ func TestENBsSendIdenticalBytes(t *testing.T) {
 		var sent []enbPDU
 		for _, lcid := range cfg.MCH.Bearers {
 			gap := 3 + rng.IntN(30)
-			packer := mbmssync.PackerConfig{Sequence: cfg.Sequence, Closing: mbmssync.Type(3 * rng.IntN(2)), Repetitions: 1 + rng.IntN(3)}
+			packer := mbmssync.PackerConfig{
+				Sequence: cfg.Sequence, Delay: time.Duration(20+rng.IntN(60)) * time.Millisecond,
+				Closing: mbmssync.Type(3 * rng.IntN(2)), Repetitions: 1 + rng.IntN(3),
+			}
 			sent = append(sent, enbSend(t, packer, lcid, from-200, to, func(int64) []byte {
 				if rng.IntN(gap) > 0 {
 					return nil
@@ -168,7 +171,12 @@ func TestENBsSendIdenticalBytes(t *testing.T) {
 		senders, loss := map[int64]int{}, []float64{0, 0.02, 0.1, 0.4}[seed%4]
 		for range 2 {
 			var arrived []enbPDU
+			// One bearer is cut off for a while, as when a multicast tree is rebuilt.
+			cut, cutAt := cfg.MCH.Bearers[rng.IntN(len(cfg.MCH.Bearers))], from+300+rng.Int64N(1000)
 			for _, pdu := range sent {
+				if loss == 0.02 && pdu.lcid == cut && pdu.at >= cutAt && pdu.at < cutAt+240 {
+					continue
+				}
 				for range 1 + rng.IntN(10)/9 {
 					got := enbPDU{pdu.at + rng.Int64N(20), pdu.lcid, bytes.Clone(pdu.data)}
 					switch fate := rng.Float64(); {
@@ -191,7 +199,7 @@ func TestENBsSendIdenticalBytes(t *testing.T) {
 		}
 		for at := range reference {
 			both += uint64(senders[at] / 2)
-			require.False(t, loss == 0 && at > from+300 && senders[at] < 2, "seed %d: reordering alone muted %d ms", seed, at)
+			require.False(t, loss == 0 && at > from+360 && senders[at] < 2, "seed %d: reordering alone muted %d ms", seed, at)
 		}
 	}
 	require.Greater(t, both, uint64(10_000))
@@ -230,10 +238,34 @@ func TestENBWithASilentBearer(t *testing.T) {
 	for _, b := range enbRun(t, e, 1000, 3000, pdus) {
 		sent[b.Time.UnixMilli()-1] = true
 	}
-	// The first bearer's silence mutes four periods each time, and then no more.
-	for ms := int64(1200); ms < 3000; ms += 40 {
-		require.Equal(t, ms <= 2000 || ms > 2160, sent[ms], "%d ms", ms)
+	// The first bearer's silence mutes eight periods each time, and then no more.
+	for ms := int64(1360); ms < 3000; ms += 40 {
+		require.Equal(t, ms <= 2000 || ms > 2320, sent[ms], "%d ms", ms)
 	}
+}
+
+func TestENBRestartsBesideABearerWithNoSender(t *testing.T) {
+	for _, period := range []time.Duration{40 * time.Millisecond, 80 * time.Millisecond} {
+		cfg := ENBConfig{MCH: msp.Config{Period: period, Bearers: []msp.LCID{1, 2}}}
+		pdus := enbSend(t, mbmssync.PackerConfig{Sequence: period}, 2, 0, 1000, enbVoice)
+		for back := int64(100); back < 180; back += 3 {
+			require.NotEmpty(t, enbHear(t, cfg.MCH, enbRun(t, enbNew(t, cfg), back, back+500, pdus)), "back at %d ms", back)
+		}
+	}
+}
+
+// With a long delay allowance, sequences with holes are still held when their
+// bearer has long been silent on M1.
+func TestENBMutesKnownLossesOfAnIdleBearer(t *testing.T) {
+	cfg, packer := ENBConfig{MCH: msp.Config{Bearers: []msp.LCID{1, 2}}}, mbmssync.PackerConfig{Delay: time.Second}
+	sent := append(enbSend(t, packer, 1, 0, 401, enbVoice), enbSend(t, packer, 2, 0, 1400, enbVoice)...)
+	reference := enbRun(t, enbNew(t, cfg), 0, 1420, sent)
+	arrived := slices.DeleteFunc(sent, func(p enbPDU) bool {
+		return p.lcid == 1 && p.at >= 200 && p.at < 240 && mbmssync.Type(p.data[0]>>4) == mbmssync.TypeData
+	})
+	blocks := enbRun(t, enbNew(t, cfg), 0, 1420, arrived)
+	require.Subset(t, reference, blocks)
+	require.Len(t, blocks, len(reference)-1)
 }
 
 func TestENBClockJumps(t *testing.T) {
