@@ -19,7 +19,8 @@ const (
 // Buffer puts the RTP packets of one call in order and releases them on the
 // audio clock.
 type Buffer struct {
-	cfg   Config
+	cfg   settings
+	given Config
 	stats Stats
 
 	timelines []*timeline
@@ -30,11 +31,11 @@ type Buffer struct {
 
 // NewBuffer returns an empty Buffer.
 func NewBuffer(cfg Config) (*Buffer, error) {
-	cfg = cfg.withDefaults()
-	if err := cfg.validate(); err != nil {
+	s, err := cfg.settle()
+	if err != nil {
 		return nil, err
 	}
-	return &Buffer{cfg: cfg}, nil
+	return &Buffer{cfg: s, given: cfg}, nil
 }
 
 // SetPath tells the Buffer that the call has moved to another bearer. While
@@ -44,12 +45,17 @@ func NewBuffer(cfg Config) (*Buffer, error) {
 // delay, speech pauses once; if less, the rest is shed in the next silences.
 // A Path that is unchanged has no effect, and nor has a bad one.
 func (b *Buffer) SetPath(p Path) error {
-	if err := b.cfg.validatePath(p); err != nil || p == b.cfg.Path {
+	cfg := b.given
+	cfg.Path = p
+	s, err := cfg.settle()
+	if err != nil || p == b.cfg.Path {
 		return err
 	}
-	b.cfg.Path = p
+	s.MaxDelay = max(s.MaxDelay, b.cfg.MaxDelay) // what is queued stays
+	b.cfg = s
 	for _, l := range b.timelines {
 		l.newPath = true
+		l.fitReceipts()
 	}
 	return nil
 }

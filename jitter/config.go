@@ -20,6 +20,9 @@ const (
 	upstreamJitter = 30 * time.Millisecond
 )
 
+// Hertz is the rate of an RTP clock.
+type Hertz int
+
 // Path describes the bearer that packets come over. The zero Path is unicast.
 type Path struct {
 	// Period is the scheduling period of MBSFN or SC-PTM. It is zero on unicast.
@@ -31,12 +34,19 @@ type Path struct {
 
 // spread returns how much longer one packet may take than another.
 //
-// A packet waits up to a period for its block. A block may also lie anywhere in
-// its period, so the first frame of a late block trails the last frame of an
-// early one by two periods less a frame. The worst place and the worst upstream
-// jitter seldom meet, so the larger is taken and not the sum.
+// On broadcast a packet waits up to a period for its block. Frames and periods
+// both come in multiples of 10ms, so upstream jitter that makes a packet miss
+// its block adds 20ms at most; blockSlack is that and 1ms for clocks to differ.
+//
+// A busy eNB may move the block anywhere in its period, so that the first frame
+// of a late block trails the last frame of an early one by two periods less a
+// frame. That seldom meets the worst upstream jitter, so the two are not summed.
 func (p Path) spread(frame time.Duration) time.Duration {
-	return p.Period + max(upstreamJitter, p.Period-frame) + p.Recovery
+	const blockSlack = 21 * time.Millisecond
+	if p.Period == 0 {
+		return upstreamJitter + p.Recovery
+	}
+	return p.Period + max(blockSlack, p.Period-frame) + p.Recovery
 }
 
 // Config configures a [Buffer]. Zero fields mean defaults.
@@ -44,8 +54,8 @@ func (p Path) spread(frame time.Duration) time.Duration {
 // Delays are counted from the earliest time at which a packet could have
 // arrived, judging by the fastest of the recent ones.
 type Config struct {
-	// ClockRate is the RTP clock in hertz, from 1000 to 1000000. The default is 16000.
-	ClockRate int
+	// ClockRate is the RTP clock, from 1000 to 1000000. The default is 16000.
+	ClockRate Hertz
 	// FrameDuration is the interval between pulls, from 1ms to 120ms. No packet
 	// should hold less audio than this. The default is 20ms.
 	FrameDuration time.Duration
@@ -60,64 +70,81 @@ type Config struct {
 	// of route are still followed. Margin must be zero.
 	FixedDelay time.Duration
 	// MaxDelay bounds the delay that the Buffer aims at, and the audio that it
-	// holds for each talker. It is at most 4096 frames. The default is 1s.
+	// holds for each talker. It is at most 4096 frames. The default is 1s, or
+	// more if Path, Margin or FixedDelay needs it, also after [Buffer.SetPath].
 	MaxDelay time.Duration
 	// MaxPayloadSize is the longest payload in bytes, up to 65535. The default is 1500.
 	MaxPayloadSize int
 }
 
-func (c Config) withDefaults() Config {
+// settings is a valid Config with its defaults filled in.
+type settings struct {
+	Config
+	spread time.Duration // of Path
+	tick   time.Duration // of the RTP clock, or zero if that is no whole number of nanoseconds
+}
+
+func (c Config) settle() (settings, error) {
 	c.ClockRate = cmp.Or(c.ClockRate, defaultClockRate)
 	c.FrameDuration = cmp.Or(c.FrameDuration, defaultFrameDuration)
-	c.MaxDelay = cmp.Or(c.MaxDelay, defaultMaxDelay)
 	c.MaxPayloadSize = cmp.Or(c.MaxPayloadSize, defaultMaxPayloadSize)
-	return c
+	if err := c.validate(); err != nil {
+		return settings{}, err
+	}
+	s := settings{Config: c, spread: c.Path.spread(c.FrameDuration)}
+	if c.MaxDelay == 0 {
+		// Speech that begins with the slowest packet queues for the spread twice.
+		need := cmp.Or(c.FixedDelay, s.spread+max(c.Margin, 0)) + s.spread + maxSpan
+		s.MaxDelay = min(max(need, defaultMaxDelay), maxFrames*c.FrameDuration)
+	}
+	if rate := time.Duration(c.ClockRate); time.Second%rate == 0 {
+		s.tick = time.Second / rate
+	}
+	return s, nil
 }
 
 func (c *Config) validate() error {
-	switch {
+	limit := cmp.Or(c.MaxDelay, maxFrames*c.FrameDuration)
+	switch p := c.Path; {
 	case c.ClockRate < 1000 || c.ClockRate > 1000000:
 		return fmt.Errorf("%w: ClockRate %d is not from 1000 to 1000000", ErrConfig, c.ClockRate)
 	case c.FrameDuration < time.Millisecond || c.FrameDuration > maxSpan:
 		return fmt.Errorf("%w: FrameDuration %v is not from 1ms to %v", ErrConfig, c.FrameDuration, maxSpan)
-	case c.MaxDelay < c.FrameDuration || c.MaxDelay > maxFrames*c.FrameDuration:
+	case limit < c.FrameDuration || limit > maxFrames*c.FrameDuration:
 		return fmt.Errorf("%w: MaxDelay %v is not from 1 to %d frames", ErrConfig, c.MaxDelay, maxFrames)
-	case c.Margin.Abs() > c.MaxDelay:
-		return fmt.Errorf("%w: Margin %v exceeds MaxDelay %v", ErrConfig, c.Margin, c.MaxDelay)
-	case c.FixedDelay < 0 || c.FixedDelay > c.MaxDelay:
-		return fmt.Errorf("%w: FixedDelay %v is not from 0 to MaxDelay %v", ErrConfig, c.FixedDelay, c.MaxDelay)
+	case c.Margin.Abs() > limit:
+		return fmt.Errorf("%w: Margin %v exceeds the longest delay, %v", ErrConfig, c.Margin, limit)
+	case c.FixedDelay < 0 || c.FixedDelay > limit:
+		return fmt.Errorf("%w: FixedDelay %v is not from 0 to %v", ErrConfig, c.FixedDelay, limit)
 	case c.FixedDelay != 0 && c.Margin != 0:
 		return fmt.Errorf("%w: Margin %v cannot go with FixedDelay", ErrConfig, c.Margin)
 	case c.MaxPayloadSize < 1 || c.MaxPayloadSize > 65535:
 		return fmt.Errorf("%w: MaxPayloadSize %d is not from 1 to 65535", ErrConfig, c.MaxPayloadSize)
-	}
-	return c.validatePath(c.Path)
-}
-
-func (c *Config) validatePath(p Path) error {
-	switch {
-	case p.Period < 0 || p.Period > c.MaxDelay:
-		return fmt.Errorf("%w: Path.Period %v is not from 0 to MaxDelay %v", ErrConfig, p.Period, c.MaxDelay)
-	case p.Recovery < 0 || p.Recovery > c.MaxDelay:
-		return fmt.Errorf("%w: Path.Recovery %v is not from 0 to MaxDelay %v", ErrConfig, p.Recovery, c.MaxDelay)
-	case c.FixedDelay == 0 && p.spread(c.FrameDuration) > c.MaxDelay:
-		return fmt.Errorf("%w: Path needs a delay of %v, more than MaxDelay %v", ErrConfig, p.spread(c.FrameDuration), c.MaxDelay)
+	case p.Period < 0 || p.Period > limit:
+		return fmt.Errorf("%w: Path.Period %v is not from 0 to %v", ErrConfig, p.Period, limit)
+	case p.Recovery < 0 || p.Recovery > limit:
+		return fmt.Errorf("%w: Path.Recovery %v is not from 0 to %v", ErrConfig, p.Recovery, limit)
+	case c.FixedDelay == 0 && p.spread(c.FrameDuration) > limit:
+		return fmt.Errorf("%w: Path needs a delay of %v, and MaxDelay allows %v", ErrConfig, p.spread(c.FrameDuration), limit)
 	}
 	return nil
 }
 
 // delay returns the delay to aim at, given the spread that has been measured.
-func (c *Config) delay(measured time.Duration) time.Duration {
-	if c.FixedDelay != 0 {
-		return c.FixedDelay
+func (s *settings) delay(measured time.Duration) time.Duration {
+	if s.FixedDelay != 0 {
+		return s.FixedDelay
 	}
-	return min(max(max(c.Path.spread(c.FrameDuration), measured)+c.Margin, 0), c.MaxDelay)
+	return min(max(max(s.spread, measured)+s.Margin, 0), s.MaxDelay)
 }
 
 // memory returns how late a packet may be and still belong to its timeline.
-func (c *Config) memory() time.Duration { return c.MaxDelay + time.Second }
+func (s *settings) memory() time.Duration { return s.MaxDelay + time.Second }
 
 // duration converts a difference of RTP timestamps.
-func (c *Config) duration(ticks int32) time.Duration {
-	return time.Duration(ticks) * time.Second / time.Duration(c.ClockRate)
+func (s *settings) duration(ticks int32) time.Duration {
+	if s.tick != 0 {
+		return time.Duration(ticks) * s.tick
+	}
+	return time.Duration(ticks) * time.Second / time.Duration(s.ClockRate)
 }

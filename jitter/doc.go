@@ -15,11 +15,13 @@
 // A packet plays a certain delay after the earliest time at which it could have
 // arrived, rounded up to the next pull. The Path sets the least delay:
 //
-//	Period + max(30ms, Period - FrameDuration) + Recovery
+//	Period + max(21ms, Period - FrameDuration) + Recovery
 //
-// That is 30ms on unicast, 70ms at a period of 40ms and 140ms at one of 80ms,
-// plus Recovery. If transit times differ by no more, every packet is in time.
-// If they do, the delay rises until about 2 packets in 1000 are not.
+// That is 61ms at a period of 40ms and 140ms at one of 80ms, plus Recovery.
+// On unicast it is 30ms plus Recovery.
+//
+// If transit times differ by no more, every packet is in time.
+// If they do, the delay rises until about 7 packets in 1000 are not.
 // [Config.Margin] shifts the balance, and [Config.FixedDelay] turns this off.
 //
 // The delay changes in silence. In speech that has none, as clocks drift or

@@ -41,7 +41,7 @@ type player struct {
 
 	growing  bool          // pause until the delay is reached
 	shortFor time.Duration // how long the delay has been too small
-	shedding bool          // a packet has been dropped since the last silence
+	shedding bool          // a packet has been dropped or waited for since the last silence
 	debt     time.Duration
 }
 
@@ -100,8 +100,10 @@ func (l *timeline) pull(now clock.Instant, f *Frame) {
 	}
 	if !speech {
 		l.shortFor, l.shedding, l.debt = 0, false, 0
+		l.transits.rebase()
 	} else if missing == 0 && step >= frame {
 		l.stats.Stretched++ // the packet came late, and nothing had overtaken it
+		l.shedding = true
 	}
 	l.cursor = head.place
 	l.play(now, f, missing, speech)
@@ -136,6 +138,9 @@ func (l *timeline) pullSpeech(now clock.Instant, f *Frame, missing int64, excess
 	if l.mustShed(excess) && missing == 0 && l.unbroken() {
 		l.drop()
 		l.shedding, l.debt = true, 0
+		if excess < 2*frame {
+			l.transits.rebase()
+		}
 	}
 	l.play(now, f, missing, true)
 }
@@ -164,7 +169,9 @@ func (l *timeline) mustShed(excess time.Duration) bool {
 	// Speech may have begun on packets that all met upstream jitter or queued
 	// for FEC. That much excess is no reason to lose a word.
 	tolerated := 2 * l.cfg.FrameDuration
-	if !l.shedding {
+	if l.transits.drifted() {
+		tolerated = l.cfg.FrameDuration
+	} else if !l.shedding {
 		tolerated += upstreamJitter + min(l.cfg.Path.Recovery, l.cfg.Path.Period)
 	}
 	if excess < tolerated {

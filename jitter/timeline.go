@@ -58,7 +58,7 @@ const (
 
 // timeline is one run of sequence numbers and timestamps from one SSRC.
 type timeline struct {
-	cfg   *Config
+	cfg   *settings
 	stats *Stats
 	ssrc  uint32
 	// probation marks a second timeline of an SSRC that has one packet so far,
@@ -78,9 +78,24 @@ type timeline struct {
 	player
 }
 
-func newTimeline(cfg *Config, stats *Stats) *timeline {
-	frames := uint(cfg.memory() / cfg.FrameDuration)
-	return &timeline{cfg: cfg, stats: stats, receipts: make([]receipt, 2<<bits.Len(max(frames, maxSkip)))}
+func newTimeline(cfg *settings, stats *Stats) *timeline {
+	l := &timeline{cfg: cfg, stats: stats}
+	l.fitReceipts()
+	return l
+}
+
+// fitReceipts makes room for twice the packets that the timeline must remember.
+func (l *timeline) fitReceipts() {
+	old, size := l.receipts, 2<<bits.Len(max(uint(l.cfg.memory()/l.cfg.FrameDuration), maxSkip))
+	if size <= len(old) {
+		return
+	}
+	l.receipts = make([]receipt, size)
+	for _, r := range old {
+		if r.holds != nothing {
+			*l.receipt(int64(r.seq)) = r
+		}
+	}
 }
 
 // begin reuses an empty timeline for p and its successors.
@@ -112,7 +127,7 @@ func (l *timeline) holds(seq int64) content {
 	return nothing
 }
 
-func (l *timeline) delay() time.Duration { return l.cfg.delay(l.transits.spread()) }
+func (l *timeline) delay() time.Duration { return l.cfg.delay(l.transits.spread) }
 
 // due returns the time from which the audio at a place should play.
 func (l *timeline) due(place time.Duration) clock.Instant {
@@ -137,7 +152,7 @@ func (l *timeline) match(now clock.Instant, at position) match {
 	}
 	ahead, step := at.seq-l.newest.seq, at.place-l.newest.place
 	lag := now.Add(-at.place).Sub(l.transits.floor)
-	reach := max(l.delay(), l.cfg.Path.spread(l.cfg.FrameDuration)) + leeway
+	reach := max(l.delay(), l.cfg.spread) + leeway
 	if ahead <= 0 {
 		return l.matchOlder(at, lag)
 	}
@@ -214,9 +229,17 @@ func (l *timeline) insert(at position, p *rtp.Packet) {
 		*a, *b = *b, *a
 	}
 	l.stats.Buffered++
-	if time.Duration(l.queue.Len()-2)*l.span > l.cfg.MaxDelay {
+	if l.overfull() {
 		l.drop()
 	}
+}
+
+// overfull reports whether the queue holds more than MaxDelay of audio and two
+// packets. The span is a guess, so it counts only if the timestamps bear it out.
+func (l *timeline) overfull() bool {
+	n := time.Duration(l.queue.Len() - 2)
+	return n*l.span > l.cfg.MaxDelay &&
+		(n*l.cfg.FrameDuration > l.cfg.MaxDelay || l.newest.place-l.queue.At(0).place > l.cfg.MaxDelay+maxSpan)
 }
 
 // dropStray discards the packet on probation. Nothing matches the timeline after that.
