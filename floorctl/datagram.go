@@ -6,10 +6,6 @@ import (
 	"github.com/mcx-go/mbms/internal/rtcpapp"
 )
 
-// MaxMessageSize is the size in bytes of the largest message that a [Repeater]
-// or a [Tracker] keeps. The codecs have no such limit.
-const MaxMessageSize = 2048
-
 // Split yields the messages of a UDP payload, which may hold several (clause
 // 8.1.1). They alias datagram. Bytes that cannot be framed come last, in one
 // piece, so that Unmarshal reports them. To send several messages in one

@@ -16,7 +16,7 @@ var (
 	// RTCP, another APP name or an unassigned subtype. A receiver ignores it
 	// (clause 8.1.4).
 	ErrUnsupported = errors.New("floorctl: unsupported message")
-	// ErrTooLarge means a message of more than [MaxMessageSize] bytes.
+	// ErrTooLarge means a message that is too long for a [Repeater] to keep.
 	ErrTooLarge = errors.New("floorctl: message too large")
 	// ErrFull means that a table or queue has reached its bound.
 	ErrFull = errors.New("floorctl: table or queue is full")
