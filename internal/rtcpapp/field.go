@@ -37,12 +37,11 @@ func NextField(body []byte) (id uint8, value, rest []byte, ok bool) {
 
 // ValidFields reports whether body is a run of whole fields.
 func ValidFields(body []byte) bool {
-	for ok := true; len(body) > 0; {
-		if _, _, body, ok = NextField(body); !ok {
-			return false
-		}
+	ok := true
+	for ok && len(body) > 0 {
+		_, _, body, ok = NextField(body)
 	}
-	return true
+	return ok
 }
 
 // Fields yields the ID and value of each whole field of body.

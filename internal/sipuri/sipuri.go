@@ -11,6 +11,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"strings"
+	"unique"
 )
 
 // Normalise rewrites uri, in place, into a form that is the same for all URIs
@@ -88,11 +89,12 @@ const MaxSize = 255
 // Fits reports whether uri is neither empty nor longer than MaxSize.
 func Fits(uri string) bool { return uri != "" && len(uri) <= MaxSize }
 
-// Key returns the normal form of uri. It allocates only if that is not uri.
+// Key returns the normal form of uri. If that is not uri it is interned, and
+// allocates only if it has not been seen lately.
 func Key(uri string) string {
 	var buf [MaxSize]byte
 	if key := Normalise(append(buf[:0], uri...)); string(key) != uri {
-		return string(key)
+		return unique.Make(string(key)).Value()
 	}
 	return uri
 }
