@@ -286,7 +286,8 @@ func TestTrackerOwnGrant(t *testing.T) {
 var seeds = flag.Int("seeds", 1000, "how many runs TestC7_RandomDelayAndLoss makes")
 
 // A server with gaps, renumbered repeats and restarts is heard over three
-// lossy paths, each copy with its own delay.
+// lossy paths, each copy with its own delay. A Tracker never goes back, and
+// except just after a restart it decides as one who knows the true order would.
 func TestC7_RandomDelayAndLoss(t *testing.T) {
 	type delivery struct {
 		ms, change int
@@ -296,11 +297,13 @@ func TestC7_RandomDelayAndLoss(t *testing.T) {
 	for seed := range uint64(*seeds) {
 		random := rand.New(rand.NewPCG(seed, 7))
 		var deliveries []delivery
+		var restarts []int
 		n, ssrc, ms, runStart := Sequence(65500+random.IntN(36)), uint32(1), 0, 0
 		const changes = 60
 		for change := range changes {
 			if ms-runStart > 8000 && random.IntN(5) == 0 {
 				n, ssrc, runStart = n+Sequence(1000+random.IntN(60000)), ssrc+1, ms
+				restarts = append(restarts, ms)
 			}
 			n += Sequence(1 + random.IntN(3))
 			for end := ms + 50 + random.IntN(3000); ms < end; ms += min(500, end-ms) {
@@ -319,18 +322,21 @@ func TestC7_RandomDelayAndLoss(t *testing.T) {
 		}
 		slices.SortStableFunc(deliveries, func(a, b delivery) int { return cmp.Compare(a.ms, b.ms) })
 
-		tr, last, events := newTracker(t), -1, 0
+		tr, last, newest := newTracker(t), -1, -1
 		for _, d := range deliveries {
-			if fresh, _ := tr.Push(at(d.ms), group, d.path, d.m); fresh {
-				if d.change <= last {
-					t.Fatalf("seed %d: %v at %d ms on %v is no news", seed, d.m, d.ms, d.path)
-				}
+			newest = max(newest, d.change)
+			stillIdle := d.change%2 == 0 && last%2 == 0
+			news := d.change == newest && d.change > last && !stillIdle
+			restarting := slices.ContainsFunc(restarts, func(ms int) bool { return d.ms >= ms && d.ms < ms+3000 })
+			fresh, _ := tr.Push(at(d.ms), group, d.path, d.m)
+			if fresh && d.change <= last || fresh != news && !restarting {
+				t.Fatalf("seed %d: %v at %d ms on %v: fresh = %t", seed, d.m, d.ms, d.path, fresh)
+			}
+			if fresh {
 				last = d.change
-				events++
 			}
 		}
 		require.Equal(t, changes-1, last, "seed %d", seed)
-		require.Greater(t, events, changes*2/3, "seed %d", seed)
 	}
 }
 
