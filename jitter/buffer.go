@@ -89,6 +89,9 @@ func (b *Buffer) pushPadding(p *rtp.Packet) {
 }
 
 func (b *Buffer) pushAudio(now clock.Instant, p *rtp.Packet) error {
+	if b.playing != nil && b.playing.heard.Sub(now) > leeway {
+		b.clockSetBack(now)
+	}
 	l, at, m := b.find(now, p)
 	switch m {
 	case duplicate, repeats:

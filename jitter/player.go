@@ -14,12 +14,13 @@ const (
 	// maxBridge is the longest run of losses that is counted off pull by pull.
 	maxBridge = 500 * time.Millisecond
 
-	// patience is how long a small lack of delay waits for a silence to mend it in.
+	// patience is how long an excess of delay, or a small lack, waits for a
+	// silence to mend it in.
 	patience = 3 * time.Second
 	// dropDebt paces the shedding of delay in speech. Each pull adds the excess
-	// to a debt, and a packet goes when the debt reaches this: one in 150 at an
-	// excess of 40ms, one in 12 at 500ms.
-	dropDebt = 6 * time.Second
+	// to a debt, and a packet goes when the debt reaches this: one in 100 at an
+	// excess of 40ms, one in 8 at 500ms.
+	dropDebt = 4 * time.Second
 )
 
 // player is the part of a timeline that decides what each pull plays.
@@ -42,6 +43,7 @@ type player struct {
 	growing  bool          // pause until the delay is reached
 	shortFor time.Duration // how long the delay has been too small
 	shedding bool          // a packet has been dropped or waited for since the last silence
+	longFor  time.Duration // how long it has been too great since then
 	debt     time.Duration
 }
 
@@ -86,7 +88,13 @@ func (l *timeline) pull(now clock.Instant, f *Frame) {
 	missing, step := l.missing(), head.place-l.last.place
 	excess := now.Sub(l.due(head.place))
 	speech := l.fluent && l.isSpeech(head, missing)
-	if speech && head.place > l.cursor-frame {
+	late := head.place <= l.cursor-frame
+	if l.cfg.FixedDelay != 0 && speech && (late || l.dropped > 0) && excess >= frame && l.queue.Len() > 1 {
+		l.catchUp(now)
+		l.pull(now, f)
+		return
+	}
+	if speech && !late {
 		l.pullSpeech(now, f, missing, excess+head.place-l.cursor)
 		return
 	}
@@ -99,7 +107,7 @@ func (l *timeline) pull(now clock.Instant, f *Frame) {
 		return
 	}
 	if !speech {
-		l.shortFor, l.shedding, l.debt = 0, false, 0
+		l.shortFor, l.shedding, l.longFor, l.debt = 0, false, 0, 0
 		l.transits.rebase()
 	} else if missing == 0 && step >= frame {
 		l.stats.Stretched++ // the packet came late, and nothing had overtaken it
@@ -107,6 +115,14 @@ func (l *timeline) pull(now clock.Instant, f *Frame) {
 	}
 	l.cursor = head.place
 	l.play(now, f, missing, speech)
+}
+
+// catchUp drops what a stall has made too late for a fixed delay. On arrival it
+// could not be told from the start of a slower route.
+func (l *timeline) catchUp(now clock.Instant) {
+	for l.queue.Len() > 1 && now.Sub(l.due(l.queue.At(0).place)) >= l.cfg.FrameDuration {
+		l.drop()
+	}
 }
 
 // isSpeech reports whether head follows the last packet with no silence between.
@@ -152,7 +168,12 @@ func (l *timeline) mustGrow(excess time.Duration) bool {
 		l.growing, l.shortFor = false, 0
 		return false
 	}
+	// On broadcast a rare packet catches an earlier block. The floor rises by a
+	// frame when it is forgotten, though nothing has become slower.
 	frame := l.cfg.FrameDuration
+	if !l.growing && l.cfg.Path.Period != 0 && -excess <= frame && l.transits.spread <= l.delay()+excess {
+		return false
+	}
 	l.shortFor += frame
 	if !l.growing && l.shortFor < patience && -excess <= frame+frame/2 {
 		return false
@@ -166,20 +187,21 @@ func (l *timeline) mustGrow(excess time.Duration) bool {
 
 // mustShed reports whether the delay has been too great for too long.
 func (l *timeline) mustShed(excess time.Duration) bool {
-	// Speech may have begun on packets that all met upstream jitter or queued
-	// for FEC. That much excess is no reason to lose a word.
 	tolerated := 2 * l.cfg.FrameDuration
 	if l.transits.drifted() {
 		tolerated = l.cfg.FrameDuration
 	} else if !l.shedding {
-		tolerated += upstreamJitter + min(l.cfg.Path.Recovery, l.cfg.Path.Period)
+		// Speech may have begun on the slowest packets that the Path allows.
+		// That much excess is no reason to lose a word.
+		tolerated = max(tolerated, l.cfg.spread+l.cfg.FrameDuration)
 	}
 	if excess < tolerated {
 		l.debt = 0
 		return false
 	}
 	l.debt = min(l.debt+min(excess, dropDebt/5), dropDebt)
-	return l.debt == dropDebt
+	l.longFor += l.cfg.FrameDuration
+	return l.debt == dropDebt && l.longFor >= patience
 }
 
 // unbroken reports whether the head has a successor to play in its stead, and

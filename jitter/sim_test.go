@@ -203,7 +203,7 @@ func (l listener) hear(tb testing.TB, tr trace) *outcome {
 		queue[i] = i
 	}
 	slices.SortStableFunc(queue, func(a, b int) int { return cmp.Compare(tr[a].arrives, tr[b].arrives) })
-	o, end := &outcome{playedAt: map[int]time.Duration{}}, tr[queue[len(tr)-1]].arrives+3*time.Second
+	o, end := &outcome{playedAt: map[int]time.Duration{}}, tr[queue[len(tr)-1]].arrives+time.Second+2*b.cfg.MaxDelay
 	payload := make([]byte, 4) // reused, as a receive buffer is
 	for now := tr[queue[0]].arrives + l.phase; now < end; now += frame {
 		if l.before != nil {
