@@ -80,7 +80,7 @@ type Stats struct {
 	// copies. Multiply its seconds by the clock rate for a receiver report.
 	Jitter time.Duration
 	// Delay is how long after its earliest possible arrival the last packet was
-	// played. It settles between TargetDelay and one frame more.
+	// played. After a silence it is from TargetDelay to one frame more.
 	Delay time.Duration
 	// TargetDelay is the delay that the Buffer aims at.
 	TargetDelay time.Duration
