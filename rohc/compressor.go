@@ -1,0 +1,179 @@
+package rohc
+
+import (
+	"cmp"
+	"fmt"
+	"hash/maphash"
+	"time"
+
+	"github.com/mcx-go/mbms/internal/clock"
+)
+
+// CompressorConfig configures a Compressor. The zero value suits a
+// point-to-point link; Refresh or Period makes it a broadcast.
+type CompressorConfig struct {
+	// MaxCID is the highest CID, at most 16383, and must be the same at both
+	// ends. Above 15 the channel has large CIDs. The default is 15; see also
+	// SingleContext.
+	MaxCID CID
+	// Refresh makes each flow's first packet in every interval of this length a
+	// full header. It is from 1 ms to 24 h.
+	Refresh time.Duration
+	// RefreshPackets makes at least one in so many packets of a flow a full
+	// header, until feedback puts the flow in O-mode. The default is 1700 without
+	// Refresh, and no such limit with it.
+	RefreshPackets int
+	// Period is the scheduling period of a link that loses or delivers each
+	// period's packets together. Losing one period in any three then costs no
+	// other packet. Refresh must be a multiple or a divisor of it.
+	Period time.Duration
+	// Epoch is a time at which a period and a refresh interval begin. The default
+	// is the Unix epoch.
+	Epoch time.Time
+	// Repetitions is how many packets in a row carry a new flow or a change, from
+	// 1 to 7. The default is 4. A broadcast repeats changes by time instead, so
+	// there it counts only the full headers that open a flow, by default 1.
+	Repetitions int
+	// NoStaticID sends an IPv4 Identification that never changes in every packet.
+	// By default it is left out by the SID flag of RFC 3843, which librohc reads
+	// in these profiles but which RFC 3095 does not have.
+	NoStaticID bool
+}
+
+// CompressorStats counts what a Compressor has done.
+type CompressorStats struct {
+	Packets      uint64
+	FullHeaders  uint64 // IR packets
+	Uncompressed uint64 // packets sent in ProfileUncompressed
+	InBytes      uint64 // of IP packets, payloads included
+	OutBytes     uint64 // of RoHC packets, likewise
+	Evictions    uint64 // flows that lost their CID because none was free
+	NACKs        uint64 // requests for repair, of either kind
+}
+
+const (
+	defaultRefreshPackets = 1700
+	defaultRepetitions    = 4
+)
+
+// policy is what every context of a Compressor goes by.
+type policy struct {
+	channel
+	timing
+	repetitions uint8
+	noStaticID  bool
+}
+
+// A Compressor is the sending end of a RoHC channel. It holds at most MaxCID+1
+// contexts, each under 1 KiB without its CSRCs and IPv6 extension headers, and
+// gives the least recently used to a new flow when none is free.
+type Compressor struct {
+	policy
+	refreshPackets   int
+	ticks, intervals counter
+	tickNow          clock.Index
+	intervalNow      clock.Index
+	table            table
+	families         [familyCount]compression
+	stats            CompressorStats
+}
+
+// NewCompressor returns a Compressor, or ErrConfig.
+func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
+	ch, err := newChannel(cfg.MaxCID)
+	if err != nil {
+		return nil, err
+	}
+	t, err := newTiming(cfg.Refresh, cfg.Period)
+	switch {
+	case err != nil:
+		return nil, err
+	case cfg.RefreshPackets < 0:
+		return nil, fmt.Errorf("%w: RefreshPackets %d is negative", ErrConfig, cfg.RefreshPackets)
+	case cfg.Repetitions < 0 || cfg.Repetitions > maxDepth:
+		return nil, fmt.Errorf("%w: Repetitions %d is not from 1 to %d", ErrConfig, cfg.Repetitions, maxDepth)
+	}
+	c := &Compressor{
+		policy:         policy{channel: ch, timing: t, repetitions: uint8(max(cfg.Repetitions, 1)), noStaticID: cfg.NoStaticID},
+		refreshPackets: cfg.RefreshPackets,
+		ticks:          newCounter(cfg.Epoch, t.tick),
+		intervals:      newCounter(cfg.Epoch, cfg.Refresh),
+		table:          table{seed: maphash.MakeSeed()},
+	}
+	if !t.timed {
+		c.repetitions = uint8(cmp.Or(cfg.Repetitions, defaultRepetitions))
+		c.depth = c.repetitions
+	}
+	if cfg.Refresh == 0 {
+		c.refreshPackets = cmp.Or(cfg.RefreshPackets, defaultRefreshPackets)
+	}
+	for i := range families {
+		c.families[i] = families[i].compression(&c.policy)
+	}
+	return c, nil
+}
+
+// Compress appends to dst the RoHC packet for an IP packet that is sent at now.
+// The two must not overlap, and the caller keeps both. Link-layer padding behind
+// the IP packet is left out. On error dst and the Compressor are unchanged.
+//
+// The caller says with profile which flows are RTP. A packet that the profile
+// cannot restore exactly falls back to ProfileUDP or ProfileUncompressed.
+func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile) ([]byte, error) {
+	if !isIP(packet) {
+		return dst, errNotIP
+	}
+	if profile > ProfileUDP {
+		if _, ok := familyOf(profile); !ok {
+			return dst, errProfile
+		}
+	}
+	packet = trimPadding(packet)
+	if c.timed {
+		at := clock.At(now)
+		c.tickNow, c.intervalNow = c.ticks.at(at), c.intervals.at(at)
+	}
+	f, first := c.flowOf(packet, profile)
+	t := c.nextTurn(f, first)
+	out := f.encoders[f.family].encode(dst, t)
+
+	c.stats.Packets++
+	c.stats.FullHeaders += uint64(flag(t.full, 1))
+	c.stats.Uncompressed += uint64(flag(Profile(f.keyBytes[0]) == ProfileUncompressed, 1))
+	c.stats.InBytes += uint64(len(packet))
+	c.stats.OutBytes += uint64(len(out) - len(dst))
+	return out, nil
+}
+
+// Feedback acts on the feedback in a RoHC packet from the far end, whether that
+// is alone or in front of a header, which is ignored. It does not keep packet.
+// A faulty element is skipped, and the first such fault is returned.
+func (c *Compressor) Feedback(packet []byte) error {
+	if _, err := skipFeedback(packet); err != nil {
+		return err
+	}
+	var first error
+	for data, rest, _ := cutFeedback(packet); data != nil; data, rest, _ = cutFeedback(rest) {
+		first = cmp.Or(first, c.feedback(data))
+	}
+	return first
+}
+
+func (c *Compressor) feedback(data []byte) error {
+	cid, size, err := c.feedbackCID(data)
+	if err != nil {
+		return err
+	}
+	if int(cid) >= len(c.table.slots) {
+		return ErrNoContext
+	}
+	f := c.table.slots[cid].flow
+	if err := f.encoders[f.family].feedback(f, data, size); err != nil {
+		return err
+	}
+	c.stats.NACKs += uint64(flag(ackTypeOf(data[size:]) != ack, 1))
+	return nil
+}
+
+// Stats returns the counters.
+func (c *Compressor) Stats() CompressorStats { return c.stats }

@@ -1,0 +1,251 @@
+package rohc
+
+import (
+	"errors"
+	"fmt"
+	"math/bits"
+	"time"
+
+	"github.com/mcx-go/mbms/internal/clock"
+)
+
+// DecompressorConfig configures a Decompressor. The zero value suits a
+// point-to-point link without feedback.
+type DecompressorConfig struct {
+	// MaxCID is the Compressor's.
+	MaxCID CID
+	// Refresh and Period are the Compressor's too. With either, the Decompressor
+	// goes by arrival times to refuse a context that has grown too old to trust.
+	// With neither, it ignores time.
+	Refresh, Period time.Duration
+	// Mode says whether there is feedback for AppendFeedback to return.
+	Mode Mode
+}
+
+// DecompressorStats counts what a Decompressor has done.
+type DecompressorStats struct {
+	Packets     uint64 // IP packets restored
+	FullHeaders uint64 // IR packets accepted
+	Repaired    uint64 // of Packets, those that only the UDP checksum could vouch for
+	InBytes     uint64 // of the RoHC packets accepted
+	OutBytes    uint64 // of the IP packets restored
+	NoContext   uint64 // packets refused with ErrNoContext
+	CRCFailures uint64 // with ErrCRC
+	Invalid     uint64 // with ErrMalformed or ErrUnsupported
+}
+
+// A Decompressor is the receiving end of a RoHC channel. It holds at most
+// MaxCID+1 contexts.
+type Decompressor struct {
+	channel
+	timing
+	mode       Mode
+	contexts   []context // by CID, up to the highest seen
+	newDecoder [familyCount]func() decoder
+	arrival    arrival
+	feedback   []byte // elements that wait for AppendFeedback
+	report     []byte
+	stats      DecompressorStats
+}
+
+// state says what a context is good for (RFC 3095, 5.3.2).
+type state uint8
+
+const (
+	noContext     state = iota // IR
+	staticContext              // and headers with a 7-bit or 8-bit CRC
+	fullContext                // any header
+)
+
+const (
+	// failureLimit CRC failures among eight packets lower the state.
+	failureLimit = 3
+	// nackInterval is the number of refused packets for each NACK or STATIC-NACK.
+	nackInterval = 8
+	// maxFeedback bounds the bytes that wait for AppendFeedback.
+	maxFeedback = 1024
+)
+
+// context is the part of a decompressor context that is the same in every profile.
+type context struct {
+	decoders [familyCount]decoder // made when first needed, and kept
+	at       clock.Instant        // when a packet last passed
+	family   uint8
+	state    state
+	failures uint8 // bit i: the packet i before the latest failed its CRC
+	refused  uint8 // in a row, modulo 256
+}
+
+// arrival is a packet on its way to a decoder.
+type arrival struct {
+	frame
+	age     time.Duration // of the context; zero if time is ignored
+	state   state         // noContext if the decoder's content is void
+	doubted bool          // the previous packet failed its CRC
+	outcome outcome
+}
+
+type outcome uint8
+
+const (
+	restored   outcome = iota
+	repaired           // with the help of the UDP checksum
+	staticOnly         // an IR without a dynamic chain
+)
+
+// NewDecompressor returns a Decompressor, or ErrConfig.
+func NewDecompressor(cfg DecompressorConfig) (*Decompressor, error) {
+	ch, err := newChannel(cfg.MaxCID)
+	if err != nil {
+		return nil, err
+	}
+	t, err := newTiming(cfg.Refresh, cfg.Period)
+	if err != nil {
+		return nil, err
+	}
+	if cfg.Mode > ModeOptimistic {
+		return nil, fmt.Errorf("%w: Mode %d is unknown", ErrConfig, cfg.Mode)
+	}
+	d := &Decompressor{channel: ch, timing: t, mode: cfg.Mode}
+	for i := range families {
+		d.newDecoder[i] = families[i].decoders(&d.timing)
+	}
+	return d, nil
+}
+
+// Decompress appends to dst the IP packet in a RoHC packet that arrived at now.
+// The two must not overlap, and the caller keeps both. A packet with only
+// feedback, or only the static part of a context, appends nothing. Feedback is
+// skipped here; it is for [Compressor.Feedback].
+//
+// The errors are ErrNoContext, ErrCRC, ErrMalformed and ErrUnsupported. Each
+// returns dst as it came and leaves the context as it was, except that three CRC
+// failures among eight packets make a flow wait for a stronger check.
+func (d *Decompressor) Decompress(now time.Time, dst, packet []byte) ([]byte, error) {
+	a := &d.arrival
+	if err := d.split(&a.frame, packet); err != nil {
+		d.stats.Invalid++
+		return dst, err
+	}
+	if a.header == nil {
+		return dst, nil
+	}
+	if grow := int(a.cid) + 1 - len(d.contexts); grow > 0 {
+		d.contexts = append(d.contexts, make([]context, grow)...)
+	}
+	c := &d.contexts[a.cid]
+	var at clock.Instant
+	if d.timed {
+		at = clock.At(now)
+		a.age = at.Sub(c.at).Abs()
+	}
+	a.state, a.doubted = c.state, c.failures&1 != 0
+
+	var out []byte
+	var err error
+	switch {
+	case a.isIR():
+		out, err = d.initialise(dst, c)
+	case c.state == noContext:
+		err = ErrNoContext
+	default:
+		out, err = c.decoders[c.family].decode(dst, a)
+	}
+	if err != nil {
+		d.refuse(c, err)
+		return dst, err
+	}
+	d.stats.InBytes += uint64(len(packet))
+	if a.outcome != staticOnly {
+		if d.mode == ModeOptimistic && (a.isIR() || c.state != fullContext) {
+			d.send(c, ack)
+		}
+		c.at, c.state, c.failures, c.refused = at, fullContext, c.failures<<1, 0
+		d.stats.Packets += uint64(flag(len(out) > len(dst), 1))
+		d.stats.Repaired += uint64(flag(a.outcome == repaired, 1))
+		d.stats.OutBytes += uint64(len(out) - len(dst))
+	}
+	return out, nil
+}
+
+// initialise gives an IR packet to the family of the profile that it names.
+func (d *Decompressor) initialise(dst []byte, c *context) ([]byte, error) {
+	a := &d.arrival
+	if len(a.rest) == 0 {
+		return nil, errTruncated
+	}
+	family, ok := familyOf(Profile(a.rest[0]))
+	if !ok {
+		return nil, errProfile
+	}
+	if family != int(c.family) {
+		a.state = noContext
+	}
+	if c.decoders[family] == nil {
+		c.decoders[family] = d.newDecoder[family]()
+	}
+	out, err := c.decoders[family].decode(dst, a)
+	if err == nil {
+		c.family, c.failures, c.state = uint8(family), 0, max(a.state, staticContext)
+		d.stats.FullHeaders++
+	}
+	return out, err
+}
+
+// refuse counts a failure, lowers the state if they are many, and asks for repair.
+func (d *Decompressor) refuse(c *context, err error) {
+	switch {
+	case errors.Is(err, ErrCRC):
+		d.stats.CRCFailures++
+		// A corrupt IR or IR-DYN says nothing about the context.
+		if d.arrival.first < typePadding {
+			c.failures = c.failures<<1 | 1
+		}
+		if bits.OnesCount8(c.failures) >= failureLimit {
+			c.state, c.failures, c.refused = c.state-1, 0, 0
+		}
+	case errors.Is(err, ErrNoContext):
+		d.stats.NoContext++
+	default:
+		d.stats.Invalid++
+		return
+	}
+	if d.mode != ModeOptimistic || c.state == fullContext && errors.Is(err, ErrCRC) {
+		return
+	}
+	if c.refused++; c.refused%nackInterval != 1 {
+		return
+	}
+	// If NACKs bring no cure, the CID may have passed to another flow.
+	if c.state == noContext || c.refused > 2*nackInterval {
+		d.send(c, staticNACK)
+	} else {
+		d.send(c, nack)
+	}
+}
+
+// send queues feedback about the packet in hand, if there is room.
+func (d *Decompressor) send(c *context, kind ackType) {
+	d.report = d.appendFeedbackCID(d.report[:0], d.arrival.cid)
+	if c.state == noContext {
+		d.report = appendReport(d.report, kind, 0, false)
+	} else {
+		d.report = c.decoders[c.family].appendFeedback(d.report, kind)
+	}
+	if len(d.feedback)+len(d.report) < maxFeedback {
+		d.feedback = appendElement(d.feedback, d.report)
+	}
+}
+
+// AppendFeedback appends the feedback that has built up in O-mode, if any, and
+// forgets it. Call it after Decompress; feedback beyond 1 KiB is dropped. Send the
+// result to the far end as a RoHC packet of its own, or piggyback it by passing
+// it as dst to the Compressor of the opposite direction.
+func (d *Decompressor) AppendFeedback(dst []byte) []byte {
+	dst = append(dst, d.feedback...)
+	d.feedback = d.feedback[:0]
+	return dst
+}
+
+// Stats returns the counters.
+func (d *Decompressor) Stats() DecompressorStats { return d.stats }

@@ -1,0 +1,213 @@
+package rohc
+
+import "time"
+
+// udpCompression compresses in the RTP and UDP profiles (RFC 3095, 5.7 and 5.11).
+type udpCompression struct {
+	*policy
+	packet ipPacket
+	habits habits
+}
+
+func newUDPCompression(p *policy) compression { return &udpCompression{policy: p} }
+
+func (c *udpCompression) classify(packet []byte, wish Profile) []byte {
+	if wish == ProfileUncompressed || !c.packet.parse(packet, wish) {
+		return nil
+	}
+	return c.packet.key()
+}
+
+func (c *udpCompression) newEncoder(cid CID) encoder { return &udpEncoder{shared: c, cid: cid} }
+
+// udpEncoder is the context of one flow. The IR, first-order and second-order
+// states of the RFC are not kept as such: they follow from what the window says
+// that a decompressor may lack.
+type udpEncoder struct {
+	shared *udpCompression
+	lists  *[listCount]sentList // nil until the flow has one
+	cid    CID
+	shape
+	settings
+	last     values
+	crc      headerCRC
+	mode     Mode
+	pace     pace
+	idTrend  [2]idTrend
+	farPhase int
+	near     window // the packets that a decompressor may trust as its context
+	far      window // those that it may repair from; empty unless it can
+}
+
+func (e *udpEncoder) encode(dst []byte, t turn) []byte {
+	c := e.shared
+	p := &c.packet
+	if p.profile == ProfileUDP {
+		p.sn = e.last.sn + 1
+	}
+	var latest change
+	if t.first {
+		e.start(p)
+	} else {
+		e.slide(t.ticks)
+		if latest = e.observe(p, t.ticks); latest != 0 {
+			e.near.mark(latest)
+			e.far.mark(latest &^ (changeSN | changeTS))
+		}
+	}
+	e.last = p.values
+	offsets := [2]uint16{e.idMode[inner].offset(p.id[inner], p.sn), e.idMode[outer].offset(p.id[outer], p.sn)}
+	repairable := c.timed && e.hasChecksum && p.profile == ProfileRTP
+
+	switch changes := e.near.stale | e.far.stale; {
+	case t.full:
+		dst = e.appendFull(dst, true)
+	case changes&changeChain != 0,
+		// After a gap the decompressor would take a bad checksum for its own fault.
+		repairable && latest&changeSN != 0 && p.checksumError(p.data) != 0:
+		dst = e.appendFull(dst, false)
+	case changes == 0 && !p.marker && p.sn-e.near.oldest().sn.low <= uo0Reach:
+		dst = c.appendStart(dst, e.cid, byte(p.sn)&0x0f<<3|e.crc.of(&p.layout, p.data, false))
+		dst = e.appendTrailer(dst)
+	default:
+		dst = e.appendSmallest(dst, changes, offsets)
+	}
+
+	e.near.add(p.sn, p.ts, offsets)
+	if repairable {
+		e.far.add(p.sn, p.ts, offsets)
+	}
+	return append(dst, p.data[p.size:]...)
+}
+
+// uo0Reach is how far the four SN bits of UO-0 reach in either profile.
+const uo0Reach = 14
+
+// start gives the context to the flow of p.
+func (e *udpEncoder) start(p *ipPacket) {
+	if e.profile != p.profile {
+		e.mode = ModeUnidirectional
+	}
+	e.shape = p.shape
+	e.settings = settings{fields: p.fields, hasChecksum: p.checksum != 0}
+	e.pace, e.idTrend = pace{}, [2]idTrend{}
+	e.near.clear()
+	e.far.clear()
+	e.guess(p)
+	if e.lists != nil {
+		for i := range e.lists {
+			e.lists[i].forget()
+		}
+	}
+	e.observeLists(p)
+	e.crc = newHeaderCRC(&p.layout, p.data)
+}
+
+func (e *udpEncoder) slide(ticks int) {
+	c := e.shared
+	e.near.slide(ticks, c.depth)
+	if e.far.live == 0 {
+		return
+	}
+	if e.farPhase += ticks; e.farPhase >= c.farTick {
+		e.far.slide(e.farPhase/c.farTick, maxDepth)
+		e.farPhase %= c.farTick
+	}
+}
+
+// observe brings the settings up to date with p, and returns how it differs
+// from what the previous packet foretold.
+func (e *udpEncoder) observe(p *ipPacket, ticks int) (c change) {
+	if p.fields != e.fields || p.hasLists || e.lists != nil {
+		if c = e.observeFields(&p.fields) | e.observeLists(p); c != 0 {
+			e.crc = newHeaderCRC(&p.layout, p.data)
+		}
+	}
+	if e.hasChecksum != (p.checksum != 0) {
+		e.hasChecksum = !e.hasChecksum
+		c |= changeChain
+	}
+	if p.profile == ProfileRTP {
+		if p.sn == e.last.sn+1 && p.ts-e.last.ts == e.stride && p.ts > e.last.ts {
+			e.pace = pace{confirmed: true}
+		} else {
+			c |= e.observeRTP(p, time.Duration(ticks+1)*e.shared.tick)
+		}
+	}
+	for i := range e.idMode {
+		if m := e.idMode[i]; m != idAbsent {
+			steady := m.offset(p.id[i], p.sn) == m.offset(e.last.id[i], e.last.sn)
+			if !steady || m == idRandom || e.idTrend[i] != (idTrend{settled: true}) {
+				c |= e.observeID(i, p, steady)
+			}
+		}
+	}
+	return c
+}
+
+func (e *udpEncoder) observeFields(f *fields) (c change) {
+	for i, ip := range f.ip {
+		was := e.ip[i]
+		c |= (changeTOS.when(ip.tos != was.tos) | changeTTL.when(ip.ttl != was.ttl) | changeIPFlags.when(ip.df != was.df)) << i
+	}
+	bits := f.rtpBits ^ e.rtpBits
+	c |= changePayloadType.when(f.payloadType != e.payloadType || bits&rtpPadding != 0) | changeRTPFlags.when(bits != 0)
+	e.fields = *f
+	return c
+}
+
+func (e *udpEncoder) observeLists(p *ipPacket) (c change) {
+	if e.lists == nil {
+		if !p.hasLists {
+			return 0
+		}
+		e.lists = new([listCount]sentList)
+	}
+	for i := range e.lists {
+		if e.lists[i].update(p.list(i)) {
+			c |= changeCSRC.when(i == csrcList) | changeChain.when(i != csrcList)
+		}
+	}
+	return c
+}
+
+// appendTrailer appends the fields that are sent as they are, in every packet.
+func (e *udpEncoder) appendTrailer(dst []byte) []byte {
+	v := &e.last
+	if e.idMode[outer] == idRandom {
+		dst = append(dst, byte(v.id[outer]>>8), byte(v.id[outer]))
+	}
+	if e.idMode[inner] == idRandom {
+		dst = append(dst, byte(v.id[inner]>>8), byte(v.id[inner]))
+	}
+	if e.hasChecksum {
+		dst = append(dst, byte(v.checksum>>8), byte(v.checksum))
+	}
+	return dst
+}
+
+// feedback follows RFC 3095, 5.4.1.1 and 5.6.
+func (e *udpEncoder) feedback(f *flow, data []byte, cidSize int) error {
+	r, err := parseReport(data, cidSize)
+	switch {
+	case err != nil:
+		return err
+	case r.mode == wireReliable:
+		return errReliable
+	case r.mode == wireOptimistic:
+		e.mode = ModeOptimistic
+	case r.mode == wireUnidirectional && e.mode != ModeUnidirectional:
+		e.mode = ModeUnidirectional
+		e.near.mark(changeRTPFlags)
+	}
+	f.optimistic, f.rejected = e.mode == ModeOptimistic, f.rejected || r.rejects
+	switch {
+	case r.kind == staticNACK:
+		f.fullHeaders = e.shared.repetitions
+	case r.kind == nack:
+		e.near.mark(changeChain)
+	case f.optimistic && !e.shared.timed && r.sn.n > 0 && e.near.acknowledge(r.sn):
+		f.fullHeaders = 0
+	}
+	return nil
+}

@@ -1,0 +1,107 @@
+package rohc
+
+import "github.com/mcx-go/mbms/internal/clock"
+
+// flow is the part of a compressor context that is the same in every profile:
+// whose it is, and when it needs an IR packet.
+type flow struct {
+	encoders    [familyCount]encoder // made when first needed, and kept
+	tick        clock.Index          // of the latest packet
+	interval    clock.Index          // likewise
+	sharedUntil clock.Index          // the last tick in which the CID may still mean its previous flow
+	sinceFull   int                  // packets
+	cid         CID
+	family      uint8
+	fullHeaders uint8 // still to be sent in a row
+	carried     uint8 // bit i: the flow had packets i ticks before the latest
+	optimistic  bool
+	rejected    bool // by the decompressor
+	keySize     uint8
+	keyBytes    [maxKeySize]byte
+}
+
+func (f *flow) key() []byte { return f.keyBytes[:f.keySize] }
+
+// flowOf classifies a packet and returns its flow, and whether that is new.
+func (c *Compressor) flowOf(packet []byte, wish Profile) (f *flow, first bool) {
+	for i := 0; ; i++ {
+		key := c.families[i].classify(packet, wish)
+		if key == nil {
+			continue
+		}
+		if f = c.table.find(key); f == nil {
+			return c.open(i, key), true
+		}
+		if !f.rejected {
+			return f, false
+		}
+	}
+}
+
+func (c *Compressor) open(family int, key []byte) *flow {
+	f := c.freeFlow()
+	if f.keySize == 0 {
+		f.sharedUntil = c.tickNow - 1
+	} else {
+		f.sharedUntil = min(f.tick, c.tickNow) + c.linger
+	}
+	// The mode outlives the flow, but not the profile (RFC 4815, 7.2).
+	f.optimistic = f.optimistic && f.keyBytes[0] == key[0]
+	f.family, f.fullHeaders, f.carried, f.rejected, f.tick = uint8(family), c.repetitions, 0, false, c.tickNow
+	if f.encoders[family] == nil {
+		f.encoders[family] = c.families[family].newEncoder(f.cid)
+	}
+	c.table.rename(f, key)
+	return f
+}
+
+// freeFlow picks the CID for a new flow. A broadcast prefers one that every
+// decompressor has given up, and above all CID 0, which takes no octet.
+func (c *Compressor) freeFlow() *flow {
+	t := &c.table
+	if c.timed && len(t.slots) > 0 {
+		for _, f := range [...]*flow{t.slots[0].flow, t.oldest()} {
+			if c.tickNow-f.tick > c.linger {
+				return f
+			}
+		}
+	}
+	if len(t.slots) <= int(c.maxCID) {
+		return t.grow()
+	}
+	c.stats.Evictions++
+	return t.oldest()
+}
+
+// nextTurn moves f on by one packet.
+func (c *Compressor) nextTurn(f *flow, first bool) turn {
+	t := turn{ticks: 1, first: first}
+	if c.timed {
+		t.ticks, t.full = c.advance(f)
+	}
+	if f.fullHeaders > 0 {
+		f.fullHeaders--
+		t.full = true
+	}
+	if f.sinceFull++; t.full || f.sinceFull >= c.refreshPackets && c.refreshPackets != 0 && !f.optimistic {
+		f.sinceFull, t.full = 0, true
+	}
+	return t
+}
+
+// advance brings a broadcast flow to the present tick, and says whether that
+// calls for a full header.
+func (c *Compressor) advance(f *flow) (ticks int, full bool) {
+	switch n := c.tickNow - f.tick; {
+	case n > 0:
+		ticks = int(min(n, windowTicks*clock.Index(c.farTick)))
+		f.tick, f.carried = c.tickNow, f.carried<<min(n, windowTicks)
+		full = !c.mayLean(f.carried)
+	case n < -clock.Index(c.depth): // the clock was set back
+		f.tick, f.carried, f.sharedUntil = c.tickNow, 0, f.sharedUntil+n
+		full = true
+	}
+	full = full || f.interval != c.intervalNow || f.tick <= f.sharedUntil
+	f.interval, f.carried = c.intervalNow, f.carried|1
+	return ticks, full
+}
