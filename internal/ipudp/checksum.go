@@ -11,32 +11,53 @@ type Sum uint64
 // Add returns s with the bytes of b added. Only the last slice added may have
 // an odd length.
 func (s Sum) Add(b []byte) Sum {
-	sum, carry := uint64(s), uint64(0)
-	for ; len(b) >= 8; b = b[8:] {
-		sum, carry = bits.Add64(sum, binary.BigEndian.Uint64(b), carry)
+	// The sum does not depend on byte order, so it is taken little-endian and
+	// turned once. It begins with the bytes after the last whole word.
+	le := binary.LittleEndian
+	var sum, carry uint64
+	if n := len(b); n >= 8 {
+		sum = le.Uint64(b[n-8:]) >> 8 >> (56 - n%8*8)
+	} else {
+		for i, v := range b {
+			sum |= uint64(v) << (8 * i)
+		}
 	}
-	var tail uint64
-	if len(b) >= 4 {
-		tail, b = uint64(binary.BigEndian.Uint32(b)), b[4:]
+	for ; len(b) >= 32; b = b[32:] {
+		sum, carry = bits.Add64(sum, le.Uint64(b), 0)
+		sum, carry = bits.Add64(sum, le.Uint64(b[8:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[16:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[24:]), carry)
+		sum = endAround(sum, carry)
 	}
-	if len(b) >= 2 {
-		tail, b = tail+uint64(binary.BigEndian.Uint16(b)), b[2:]
+	if len(b) >= 16 {
+		sum, b = endAround(endAround(sum, le.Uint64(b)), le.Uint64(b[8:])), b[16:]
 	}
-	if len(b) == 1 {
-		tail += uint64(b[0]) << 8
+	if len(b) >= 8 {
+		sum = endAround(sum, le.Uint64(b))
 	}
-	sum, carry = bits.Add64(sum, tail, carry)
-	return Sum(sum>>32 + sum&0xffffffff + carry)
+	sum = endAround(bits.ReverseBytes64(sum), uint64(s))
+	return Sum(sum>>32 + sum&0xffffffff) // leaves room for the caller's own additions
+}
+
+// endAround adds in ones' complement.
+func endAround(a, b uint64) uint64 {
+	sum, carry := bits.Add64(a, b, 0)
+	return sum + carry
 }
 
 // Checksum returns the value of a checksum field that was summed as zero. It
 // returns 0 if the sum included a correct field.
 func (s Sum) Checksum() uint16 {
-	s = s>>32 + s&0xffffffff
-	s = s>>16 + s&0xffff
-	s = s>>16 + s&0xffff
-	s = s>>16 + s&0xffff
-	return ^uint16(s)
+	// Adding a word to itself, turned half way, leaves the ones' complement sum
+	// of its halves in the upper one.
+	half := uint32((uint64(s) + bits.RotateLeft64(uint64(s), 32)) >> 32)
+	return ^uint16((half + bits.RotateLeft32(half, 16)) >> 16)
+}
+
+// headerSum sums an IPv4 header without options.
+func headerSum(h *[IPv4Size]byte) Sum {
+	be := binary.BigEndian
+	return Sum(endAround(endAround(be.Uint64(h[:]), be.Uint64(h[8:])), uint64(be.Uint32(h[16:]))))
 }
 
 // UDPSum sums a UDP datagram (header and payload) and its pseudo-header.

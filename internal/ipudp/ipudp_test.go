@@ -2,6 +2,7 @@ package ipudp
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"net/netip"
 	"testing"
 
@@ -49,6 +50,30 @@ func TestAgainstGopacket(t *testing.T) {
 			packet[len(packet)-1] ^= 1
 			require.False(t, Intact(packet))
 		}
+	}
+}
+
+func TestResealAgainstGopacket(t *testing.T) {
+	rng := rand.NewChaCha8([32]byte{})
+	for i := range 4000 {
+		d, payload := samples[i%2], make([]byte, i%151+i%9)
+		_, _ = rng.Read(payload)
+		d.Payload, d.ID = payload[:i%151], uint16(rng.Uint64())
+		packet := append(byGopacket(t, d), payload[i%151:]...)
+		Reseal(packet)
+		d.Payload = payload
+		require.Equal(t, byGopacket(t, d), packet)
+		require.True(t, Intact(packet))
+	}
+}
+
+func TestSumCarries(t *testing.T) {
+	for size := range 100 {
+		b, want := append(bytes.Repeat([]byte{0xff}, size), 0, 0), 1
+		for i := 0; i < size; i += 2 {
+			want += int(b[i])<<8 | int(b[i+1])
+		}
+		require.Equal(t, ^uint16((want-1)%0xffff+1), Sum(1).Add(b[:size]).Checksum(), size)
 	}
 }
 
