@@ -1,0 +1,160 @@
+package bearer_test
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcx-go/mbms/bearer"
+	"github.com/mcx-go/mbms/msp"
+)
+
+const (
+	// batch is how many packets are made at a time, while the timer is stopped.
+	batch = 30_000
+	// callsPerBearer is about the most that have all their RoHC contexts.
+	callsPerBearer = 5000
+)
+
+// inBatches times b.N operations. prepare makes n of them, and returns the work.
+func inBatches(b *testing.B, prepare func(n int) (work func())) {
+	b.ReportAllocs()
+	b.ResetTimer()
+	for left := b.N; left > 0; left -= batch {
+		b.StopTimer()
+		work := prepare(min(left, batch))
+		b.StartTimer()
+		work()
+	}
+	b.StopTimer()
+}
+
+// One operation is one voice packet through FEC, RoHC and SYNC, with its share of
+// repair packets, closing PDUs and deadlines.
+func BenchmarkSenderVoice(b *testing.B) {
+	w, s := newWorkload(1), newBMSC(b, 1)
+	s.send(w.next(batch))
+	inBatches(b, func(n int) func() {
+		packets := w.next(n)
+		return func() { s.send(packets) }
+	})
+}
+
+// One operation is one voice packet delivered. A third of them are recovered.
+func BenchmarkReceiverVoice(b *testing.B) {
+	air, r := newLossyAir(b, 1), newPhone(b, loadedBearer(b, 1), msp.Config{}).Receiver
+	receive(b, r, air.next(batch))
+	inBatches(b, func(n int) func() {
+		heard := air.next(n)
+		return func() { receive(b, r, heard) }
+	})
+	require.InDelta(b, batch+b.N, r.Stats().Packets, 6, "all but the last periods are delivered")
+}
+
+func liveHeap() int64 {
+	var m runtime.MemStats
+	runtime.GC()
+	runtime.GC()
+	runtime.ReadMemStats(&m)
+	return int64(m.HeapAlloc)
+}
+
+// One operation is one voice packet. One core serves all the calls in turn, on as
+// few bearers as hold them. B/call includes the bearers' own memory.
+func BenchmarkSenderCalls(b *testing.B) {
+	for _, calls := range []int{1, 100, 1000, 10_000} {
+		b.Run(fmt.Sprint(calls), func(b *testing.B) {
+			w, each := newWorkload(calls), min(calls, callsPerBearer)
+			w.next(batch)
+			before := liveHeap()
+			var senders []*bmsc
+			for range calls / each {
+				senders = append(senders, newBMSC(b, each))
+			}
+			send := func(packets []timedPacket) {
+				for i, p := range packets {
+					call := int(p.data[18])<<9 | int(p.data[19])<<1 // as newTalker numbers addresses
+					senders[call/each].send(packets[i : i+1])
+				}
+			}
+			for range 1 + 200*calls/batch { // 5 s, for every call to meet every case
+				send(w.next(batch))
+			}
+			inBatches(b, func(n int) func() {
+				packets := w.next(n)
+				return func() { send(packets) }
+			})
+			b.ReportMetric(float64(liveHeap()-before)/float64(calls), "B/call")
+			runtime.KeepAlive(w)
+			for _, s := range senders {
+				require.Equal(b, each, s.Stats().Calls)
+				require.Zero(b, s.Stats().RoHC.Evictions)
+			}
+		})
+	}
+}
+
+// One operation is one voice packet. Each bearer has 100 calls and a goroutine.
+func BenchmarkSenderBearers(b *testing.B) {
+	for _, bearers := range []int{1, 2} {
+		b.Run(fmt.Sprint(bearers), func(b *testing.B) {
+			w, senders := newWorkload(100), make([]*bmsc, bearers)
+			for i := range senders {
+				senders[i] = newBMSC(b, 100)
+			}
+			run := func(packets []timedPacket) {
+				var running sync.WaitGroup
+				for _, s := range senders {
+					running.Go(func() { s.send(packets) })
+				}
+				running.Wait()
+			}
+			run(w.next(batch))
+			packets := w.next(b.N / bearers % (20 * batch))
+			b.ResetTimer()
+			run(packets)
+			for range b.N / bearers / (20 * batch) {
+				b.StopTimer()
+				packets = w.next(20 * batch)
+				b.StartTimer()
+				run(packets)
+			}
+		})
+	}
+}
+
+func TestNoAllocations(t *testing.T) {
+	const calls, packets, runs = 3, 200, 20
+	plain := request()
+	plain.RoHC, plain.FEC = nil, nil
+	unaligned := request()
+	unaligned.Unaligned = true
+	for name, req := range map[string]bearer.Request{"default": request(), "plain": plain, "unaligned": unaligned} {
+		a := accept(t, req)
+		n := newNetwork(t, bearer.SenderConfig{Announcement: a}, wideMCH)
+		p, w, heard := newPhone(t, a, n.mch), newWorkload(calls), 0
+		n.hear = func(b msp.Block) {
+			if !oneInThree(int(b.Time.Sub(t0) / a.Period)) {
+				p.hear(b, func(bearer.Packet) { heard++ })
+			}
+		}
+		send := func(packets []timedPacket) {
+			for _, packet := range packets {
+				if err := n.send(packet.at, packet.data); err != nil {
+					t.Fatal(err)
+				}
+			}
+		}
+		send(w.next(batch))
+		rest := w.next((runs + 1) * packets)
+		heard = 0
+		require.Zero(t, testing.AllocsPerRun(runs, func() {
+			send(rest[:packets])
+			rest = rest[packets:]
+		}), name)
+		require.Greater(t, heard, runs*packets/2, name)
+	}
+}
