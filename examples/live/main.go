@@ -1,0 +1,147 @@
+// Live runs a group call over UDP on loopback, with the real clock: MB2-U into the
+// BM-SC, GTP-U and SYNC on M1, and transport blocks to the phones.
+//
+// It is the pattern for driving the SDK from an event loop. Begin with loop.go,
+// and then bmsc.go.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/netip"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/mcx-go/mbms/examples/internal/call"
+	"github.com/mcx-go/mbms/examples/internal/cli"
+)
+
+// leadIn is the time that the nodes get to start before the first word.
+const leadIn = 100 * time.Millisecond
+
+func main() {
+	cli.Main("live", func(args []string, stdout, stderr io.Writer) error {
+		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		return run(ctx, args, stdout, stderr)
+	})
+}
+
+// station is a node with its name and socket.
+type station struct {
+	name string
+	conn *net.UDPConn
+	node
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	o, err := parseFlags(args, stdout)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stations, err := build(o)
+	if err != nil {
+		for _, s := range stations {
+			_ = s.conn.Close()
+		}
+		return err
+	}
+	if o.duration != 0 {
+		// The last word takes a few periods to reach the ear.
+		defer time.AfterFunc(leadIn+o.duration+8*o.announcement.Period+400*time.Millisecond, cancel).Stop()
+	}
+
+	// Each node has its own goroutine and shares nothing but the log.
+	var running sync.WaitGroup
+	errs, shared := make([]error, len(stations)), &lockedWriter{w: stderr}
+	for i, s := range stations {
+		running.Go(func() {
+			defer cancel()
+			errs[i] = serve(ctx, s.conn, s, log.New(shared, fmt.Sprintf("%-8s ", s.name), 0))
+		})
+	}
+	running.Wait()
+	return errors.Join(append(errs, report(o, stations, stdout))...)
+}
+
+// build makes the nodes from the phones upwards, so that each knows the port of
+// the next. After an error it returns those whose sockets are open.
+func build(o *options) (stations []station, err error) {
+	add := func(r role, name string, at *netip.AddrPort, newNode func(*net.UDPConn) (node, error)) {
+		if err != nil || !o.runs(r) {
+			return
+		}
+		s := station{name: name}
+		if s.conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(*at)); err == nil {
+			*at = netip.AddrPortFrom(at.Addr(), s.conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
+			s.node, err = newNode(s.conn)
+			stations = append(stations, s)
+		}
+	}
+	for i := range o.phones {
+		if i == 0 || o.role == roleAll {
+			add(rolePhone, fmt.Sprint("phone ", i+1), &o.phones[i], func(*net.UDPConn) (node, error) { return newPhone(o, i) })
+		}
+	}
+	add(roleENB, "eNB", &o.enb, func(c *net.UDPConn) (node, error) { return newENB(c, o) })
+	add(roleBMSC, "BM-SC", &o.bmsc, func(c *net.UDPConn) (node, error) { return newBMSC(c, o) })
+	add(roleServer, "server", &o.rtp, func(c *net.UDPConn) (node, error) { return newServer(c, o) })
+	return stations, err
+}
+
+type result struct {
+	call.Report
+	LongestOutage int64 `json:"longest_outage_ms"`
+}
+
+// report prints what the nodes in this process know, and saves the recording.
+func report(o *options, stations []station, stdout io.Writer) (err error) {
+	var r result
+	for _, s := range stations {
+		switch n := s.node.(type) {
+		case *server:
+			r.FramesSent = n.packets
+		case *enb:
+			r.BlocksSent, r.AirBytes = n.blocks, n.airBytes
+		}
+		if !o.json {
+			fmt.Fprintf(stdout, "%-13s %s\n", s.name, s.status())
+		}
+	}
+	if p, ok := stations[0].node.(*phone); ok {
+		r.SetHeard(p.Phone)
+		r.BlocksLost, r.LongestOutage = p.blocksLost, p.longestOutage.Milliseconds()
+		if o.out != "" {
+			err = p.Recording.Save(o.out)
+		}
+	}
+	if o.json && err == nil {
+		return cli.JSON(stdout, r)
+	}
+	if o.role == roleAll && err == nil {
+		fmt.Fprintln(stdout, "\nAt the first phone:")
+		r.Print(stdout)
+	}
+	return err
+}
+
+// lockedWriter lets several loggers share a writer.
+type lockedWriter struct {
+	mu sync.Mutex
+	w  io.Writer
+}
+
+func (l *lockedWriter) Write(b []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.w.Write(b)
+}
