@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,6 +30,7 @@ type options struct {
 	code                          fec.Code
 	loss, burst                   float64
 	pattern                       string
+	repeat                        int
 	seed                          int64
 }
 
@@ -48,6 +50,10 @@ func run(args []string, stdout, _ io.Writer) error {
 	if err != nil {
 		return err
 	}
+	if most := int(awb.MaxDuration/awb.FrameDuration) / len(frames); o.repeat < 1 || o.repeat > most {
+		return fmt.Errorf("-repeat %d is not within 1 to %d, which makes %v of speech", o.repeat, most, awb.MaxDuration)
+	}
+	frames = slices.Repeat(frames, o.repeat)
 	result, err := simulate(o, frames)
 	if err != nil {
 		return err
@@ -77,6 +83,7 @@ func run(args []string, stdout, _ io.Writer) error {
 func parseFlags(args []string, help io.Writer) (o options, err error) {
 	f := flag.NewFlagSet("groupcall", flag.ContinueOnError)
 	f.StringVar(&o.in, "in", "", "AMR-WB `file` to send (default: 34 s of built-in speech)")
+	f.IntVar(&o.repeat, "repeat", 1, "send the speech this many `times`, to measure rare losses")
 	f.StringVar(&o.out, "out", "", "write what the phone plays to this AMR-WB `file`")
 	f.DurationVar(&o.period, "msp", 40*time.Millisecond, "MCH scheduling period")
 	f.DurationVar(&o.refresh, "refresh", 80*time.Millisecond, "interval between full headers")

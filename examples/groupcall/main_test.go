@@ -105,6 +105,7 @@ func TestDefaults(t *testing.T) {
 		require.NotZero(t, r.Control[message], message)
 	}
 	require.Equal(t, r, groupcall(t))
+	require.Equal(t, 2*r.FramesSent, groupcall(t, "-repeat", "2").FramesSent)
 	require.NotEqual(t, r, groupcall(t, "-seed", "2"))
 }
 
@@ -167,6 +168,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		"not an AMR-WB": {"-in", write(t, "RIFF....WAVE")},
 		"narrowband":    {"-in", write(t, "#!AMR\n\x7c")},
 		"overwritten":   {"-in", good, "-out", good},
+		"-repeat":       {"-repeat", "1000"},
 		"-loss 2":       {"-loss", "2"},
 		"-loss-pattern": {"-loss-pattern", "1x"},
 		"Period":        {"-msp", "50ms"},

@@ -19,9 +19,11 @@ const (
 	FrameDuration = 20 * time.Millisecond
 	FrameTicks    = 320
 
+	// MaxDuration is the longest speech that is read or recorded.
+	MaxDuration = 6 * time.Hour
+
 	magic       = "#!AMR-WB\n"
-	maxDuration = 6 * time.Hour
-	maxFrames   = int(maxDuration / FrameDuration)
+	maxFrames   = int(MaxDuration / FrameDuration)
 	maxFileSize = len(magic) + maxFrames*61
 )
 
@@ -103,7 +105,7 @@ func Parse(data []byte) ([]Frame, error) {
 		case size > len(rest):
 			return nil, fmt.Errorf("the file is truncated: frame %d has %d of its %d bytes", len(frames)+1, len(rest), size)
 		case len(frames) == maxFrames:
-			return nil, fmt.Errorf("the speech is longer than the limit of %v", maxDuration)
+			return nil, fmt.Errorf("the speech is longer than the limit of %v", MaxDuration)
 		}
 		frames, rest = append(frames, rest[:size:size]), rest[size:]
 	}
