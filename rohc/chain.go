@@ -20,6 +20,7 @@ const (
 )
 
 // appendFull appends an IR header, or an IR-DYN header if withStatic is false.
+// That leaves out a stride and a mode that the decompressor is sure to have.
 func (e *udpEncoder) appendFull(dst []byte, withStatic bool) []byte {
 	start, first := len(dst), byte(typeIRDyn)
 	if withStatic {
@@ -30,12 +31,12 @@ func (e *udpEncoder) appendFull(dst []byte, withStatic bool) []byte {
 	if withStatic {
 		dst = append(dst, e.shared.packet.key()[1:]...)
 	}
-	dst = e.appendDynamic(dst)
+	dst = e.appendDynamic(dst, withStatic || (e.near.stale|e.far.stale)&(changeUnscaled|changeRTPFlags) != 0)
 	dst[crcAt] = crc8.add(crc8Init, dst[start:])
 	return dst
 }
 
-func (e *udpEncoder) appendDynamic(dst []byte) []byte {
+func (e *udpEncoder) appendDynamic(dst []byte, rx bool) []byte {
 	v := &e.last
 	for i := e.outermost(); i >= inner; i-- {
 		ip := e.ip[i]
@@ -49,13 +50,21 @@ func (e *udpEncoder) appendDynamic(dst []byte) []byte {
 	if e.profile == ProfileUDP {
 		return binary.BigEndian.AppendUint16(dst, v.sn)
 	}
-	first := rtpVersion | e.rtpBits&rtpPadding | dynamicRX
+	extension := e.rtpBits&rtpExtension != 0
+	rx = rx || extension
+	first := rtpVersion | e.rtpBits&rtpPadding | flag(rx, dynamicRX)
 	if e.lists != nil {
 		first |= byte(len(e.lists[csrcList].items) / ssrcSize)
 	}
 	dst = append(dst, first, flag(v.marker, rtpMarker)|e.payloadType, byte(v.sn>>8), byte(v.sn))
 	dst = e.appendList(binary.BigEndian.AppendUint32(dst, v.ts), csrcList)
-	dst = append(dst, flag(e.rtpBits&rtpExtension != 0, rxExtension)|e.mode.wire()<<rxModeShift|rxTSS)
+	if !rx {
+		return dst
+	}
+	dst = append(dst, flag(extension, rxExtension)|e.mode.wire()<<rxModeShift|flag(!e.strideUnsent, rxTSS))
+	if e.strideUnsent {
+		return dst
+	}
 	return appendSDVL(dst, e.stride)
 }
 

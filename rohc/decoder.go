@@ -75,16 +75,28 @@ func (d *udpDecoder) decode(dst []byte, a *arrival) ([]byte, error) {
 		}
 	}
 	d.last = u.values
-	// UO-1-ID updates no settings, but does teach list items (RFC 4815, 6.2).
-	// librohc announces strides in it all the same, and a stride has no other use.
-	keep := u.compressed.base != uo1ID
-	if d.stride = u.stride; keep {
-		d.settings = u.settings
+	if u.compressed.base == uo1ID {
+		t = d.keepSettings(t)
 	}
+	d.settings = u.settings
 	if t != &d.template {
-		d.adopt(t, keep)
+		d.adopt(t)
 	}
 	return out, nil
+}
+
+// keepSettings takes back the settings and lists of a UO-1-ID packet, which hold
+// for that packet alone (RFC 4815, 6.2), and returns the template that is left.
+// The RTP fields stay, because librohc announces lasting changes that way.
+func (d *udpDecoder) keepSettings(t *template) *template {
+	u := &d.shared.update
+	u.ip, u.idMode = d.ip, d.idMode
+	if t == &d.template {
+		return t
+	}
+	d.learnLists()
+	u.listsRead = 0
+	return u.build(d.shape, d.static[:d.staticSize])
 }
 
 // restore completes the headers of packet, and reports whether they pass the CRC.
@@ -93,26 +105,29 @@ func (u *update) restore(t *template, packet []byte) bool {
 	return t.crc.of(&t.layout, packet, u.compressed.base.longCRC()) == u.compressed.crc
 }
 
-// adopt learns from the lists of the update and, if keep is true, makes them and
-// t current.
-func (d *udpDecoder) adopt(t *template, keep bool) {
+// learnLists takes the items and generations in the lists of the update.
+func (d *udpDecoder) learnLists() {
 	u := &d.shared.update
 	if u.listsRead != 0 && d.lists == nil {
 		d.lists = new([listCount]listContext)
 	}
 	for i := range u.lists {
-		if u.listsRead>>i&1 == 0 {
-			continue
-		}
-		l := &d.lists[i]
-		l.learn(&u.lists[i])
-		if keep {
-			l.current = append(l.current[:0], u.lists[i].items...)
+		if u.listsRead>>i&1 != 0 {
+			d.lists[i].learn(&u.lists[i])
 		}
 	}
-	if keep {
-		d.set(t)
+}
+
+// adopt makes t and the lists of the update current.
+func (d *udpDecoder) adopt(t *template) {
+	u := &d.shared.update
+	d.learnLists()
+	for i := range u.lists {
+		if u.listsRead>>i&1 != 0 {
+			d.lists[i].current = append(d.lists[i].current[:0], u.lists[i].items...)
+		}
 	}
+	d.set(t)
 }
 
 // decodeFull decodes an IR or IR-DYN packet (RFC 3095, 5.7.7).
@@ -153,7 +168,7 @@ func (d *udpDecoder) decodeFull(dst []byte, a *arrival) ([]byte, error) {
 		d.replace(static, u.context == nil)
 	}
 	if t != &d.template {
-		d.adopt(t, true)
+		d.adopt(t)
 	}
 	d.settings, d.last = u.settings, u.values
 	if !hasDynamic {

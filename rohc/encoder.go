@@ -29,14 +29,15 @@ type udpEncoder struct {
 	cid    CID
 	shape
 	settings
-	last     values
-	crc      headerCRC
-	mode     Mode
-	pace     pace
-	idTrend  [2]idTrend
-	farPhase int
-	near     window // the packets that a decompressor may trust as its context
-	far      window // those that it may repair from; empty unless it can
+	last         values
+	crc          headerCRC
+	mode         Mode
+	pace         pace
+	idTrend      [2]idTrend
+	strideUnsent bool
+	farPhase     int
+	near         window // the packets that a decompressor may trust as its context
+	far          window // those that it may repair from; empty unless it can
 }
 
 func (e *udpEncoder) encode(dst []byte, t turn) []byte {
@@ -128,11 +129,13 @@ func (e *udpEncoder) observe(p *ipPacket, ticks int) (c change) {
 		c |= changeChain
 	}
 	if p.profile == ProfileRTP {
-		if p.sn == e.last.sn+1 && p.ts-e.last.ts == e.stride && p.ts > e.last.ts {
-			e.pace = pace{confirmed: true}
-		} else {
+		if p.sn != e.last.sn+1 || p.ts-e.last.ts != e.stride || p.ts < e.last.ts {
 			c |= e.observeRTP(p, time.Duration(ticks+1)*e.shared.tick)
+		} else if steady := (pace{confirmed: true}); e.pace != steady {
+			e.pace, e.shared.habits.stride[p.payloadType] = steady, e.stride
 		}
+		c |= changeStride.when(e.strideUnsent)
+		e.strideUnsent = false
 	}
 	for i := range e.idMode {
 		if m := e.idMode[i]; m != idAbsent {
@@ -205,7 +208,7 @@ func (e *udpEncoder) feedback(f *flow, data []byte, cidSize int) error {
 	case r.kind == staticNACK:
 		f.fullHeaders = e.shared.repetitions
 	case r.kind == nack:
-		e.near.mark(changeChain)
+		e.near.mark(changeChain | changeStride)
 	case f.optimistic && !e.shared.timed && r.sn.n > 0 && e.near.acknowledge(r.sn):
 		f.fullHeaders = 0
 	}

@@ -27,25 +27,28 @@ const (
 
 	// silenceStrides is the step between comfort noise frames.
 	silenceStrides = 8
-	// multipleRun is how many equal steps of several strides make a new stride.
+	// So many equal steps make a new stride, and more if they are a multiple of the old.
+	strideRun   = 3
 	multipleRun = 8
 )
 
 // guess sets the stride and ID modes of a new flow.
 func (e *udpEncoder) guess(p *ipPacket) {
 	h := &e.shared.habits
-	if p.profile == ProfileRTP {
+	if e.strideUnsent = false; p.profile == ProfileRTP {
 		e.stride = narrowStride
 		if p.payloadType >= firstDynamicType {
 			e.stride = wideStride
 		}
 		e.stride = cmp.Or(h.stride[p.payloadType], e.stride)
+		// Where more full headers follow, a mere guess is not worth its bytes.
+		e.strideUnsent = h.stride[p.payloadType] == 0 && !e.shared.timed
 	}
 	for i := p.outermost(); i >= inner; i-- {
 		habit := h.idMode[p.profile][i]
 		switch {
 		case p.v6[i]:
-		case p.id[i] == 0 || habit == idConstant && p.id[i] == h.id[p.profile][i]:
+		case p.id[i] == 0 && e.shared.timed || habit == idConstant && p.id[i] == h.id[p.profile][i]:
 			e.idMode[i] = e.shared.constantMode()
 		case habit == idAbsent || habit == idConstant:
 			e.idMode[i] = idSequential
@@ -97,7 +100,7 @@ func (p *pace) adopts(step, stride uint32) (adopt bool) {
 	case step == stride:
 		return false
 	case step%stride != 0:
-		adopt = p.run > 1 || !p.confirmed
+		adopt = p.run >= strideRun || !p.confirmed
 	default:
 		adopt = p.run == multipleRun && step/stride != silenceStrides
 	}
