@@ -122,8 +122,9 @@ func FuzzRepeater(f *testing.F) {
 			require.LessOrEqual(t, len(r.groups), 2)
 			drain(now)
 		})
-		for range 14 {
-			now = now.Add(500 * time.Millisecond)
+		// T15, three times T17, and a step back too small to count as setting the clock.
+		end := now.Add(5*time.Second + 600*time.Millisecond + 250*time.Millisecond)
+		for ok := true; ok && !now.After(end); now, ok = r.Deadline() {
 			drain(now)
 		}
 		require.Empty(t, r.groups)
