@@ -385,6 +385,7 @@ func FuzzScheduler(f *testing.F) {
 				poll()
 			}
 		}
+		poll() // a refused Push has not told it the time
 		now += 1000
 		poll()
 		pushed["good"] = 1
