@@ -34,6 +34,10 @@ func (c *cell) page() {
 	for _, page := range c.pages {
 		c.check(c.pager.Push(c.now, page))
 	}
+	c.hear()
+}
+
+func (c *cell) hear() {
 	for now, ok := c.pager.Deadline(); ok; now, ok = c.pager.Deadline() {
 		c.now = now
 		datagram, _ := c.pager.Poll(now)
@@ -76,17 +80,17 @@ func TestCodecDoesNotAllocate(t *testing.T) {
 // One operation is one page, sent three times and heard by a phone.
 func BenchmarkPage(b *testing.B) {
 	for _, form := range []Form{FormPrivate, FormCompact} {
-		for _, queued := range []int{100, 100_000} {
+		for _, queued := range []int{100, 10_000} {
 			b.Run(fmt.Sprintf("%v/queued=%d", form, queued), func(b *testing.B) {
 				c := newCell(b, PagerConfig{Compact: form == FormCompact, MaxPages: queued, CycleBytes: maxCount}, queued-2)
 				c.page()
 				b.ReportAllocs()
-				b.ResetTimer()
-				pages := 0
-				for ; pages < b.N; pages += queued {
-					c.page()
+				for i := 0; b.Loop(); i = (i + 1) % queued {
+					if i == 0 {
+						c.hear()
+					}
+					c.check(c.pager.Push(c.now, c.pages[i]))
 				}
-				b.ReportMetric(float64(b.Elapsed())/float64(pages), "ns/op")
 			})
 		}
 	}
