@@ -20,7 +20,7 @@ const (
 )
 
 // appendFull appends an IR header, or an IR-DYN header if withStatic is false.
-// That leaves out a stride and a mode that the decompressor is sure to have.
+// On a point-to-point link that leaves out what the decompressor is sure to have.
 func (e *udpEncoder) appendFull(dst []byte, withStatic bool) []byte {
 	start, first := len(dst), byte(typeIRDyn)
 	if withStatic {
@@ -31,17 +31,17 @@ func (e *udpEncoder) appendFull(dst []byte, withStatic bool) []byte {
 	if withStatic {
 		dst = append(dst, e.shared.packet.key()[1:]...)
 	}
-	dst = e.appendDynamic(dst, withStatic || (e.near.stale|e.far.stale)&(changeUnscaled|changeRTPFlags) != 0)
+	dst = e.appendDynamic(dst, withStatic || e.shared.timed)
 	dst[crcAt] = crc8.add(crc8Init, dst[start:])
 	return dst
 }
 
-func (e *udpEncoder) appendDynamic(dst []byte, rx bool) []byte {
+func (e *udpEncoder) appendDynamic(dst []byte, whole bool) []byte {
 	v := &e.last
 	for i := e.outermost(); i >= inner; i-- {
 		ip := e.ip[i]
 		if e.v6[i] {
-			dst = e.appendList(append(dst, ip.tos, ip.ttl), i)
+			dst = e.appendList(append(dst, ip.tos, ip.ttl), i, whole)
 		} else {
 			dst = append(dst, ip.tos, ip.ttl, byte(v.id[i]>>8), byte(v.id[i]), flag(ip.df, flagDF)|e.idMode[i].flags(), 0)
 		}
@@ -51,13 +51,13 @@ func (e *udpEncoder) appendDynamic(dst []byte, rx bool) []byte {
 		return binary.BigEndian.AppendUint16(dst, v.sn)
 	}
 	extension := e.rtpBits&rtpExtension != 0
-	rx = rx || extension
+	rx := whole || extension || e.near.stale&(changeUnscaled|changeRTPFlags) != 0
 	first := rtpVersion | e.rtpBits&rtpPadding | flag(rx, dynamicRX)
 	if e.lists != nil {
 		first |= byte(len(e.lists[csrcList].items) / ssrcSize)
 	}
 	dst = append(dst, first, flag(v.marker, rtpMarker)|e.payloadType, byte(v.sn>>8), byte(v.sn))
-	dst = e.appendList(binary.BigEndian.AppendUint32(dst, v.ts), csrcList)
+	dst = e.appendList(binary.BigEndian.AppendUint32(dst, v.ts), csrcList, whole)
 	if !rx {
 		return dst
 	}
@@ -68,11 +68,11 @@ func (e *udpEncoder) appendDynamic(dst []byte, rx bool) []byte {
 	return appendSDVL(dst, e.stride)
 }
 
-func (e *udpEncoder) appendList(dst []byte, i int) []byte {
+func (e *udpEncoder) appendList(dst []byte, i int, whole bool) []byte {
 	if e.lists == nil {
 		return append(dst, 0)
 	}
-	return e.lists[i].append(dst, i)
+	return e.lists[i].append(dst, i, whole)
 }
 
 // readStatic checks a static chain and returns it, aliasing the packet.
@@ -136,6 +136,7 @@ func (u *update) readDynamic(r *reader, sh shape, isIR bool) error {
 		return nil
 	}
 	first, second := r.octet(), r.octet()
+	u.implied = u.rtpBits & flag(first&dynamicRX == 0, rtpExtension)
 	u.rtpBits, u.marker, u.payloadType = first&rtpPadding, second&rtpMarker != 0, second&^rtpMarker
 	u.sn, u.ts = r.uint16(), r.uint32()
 	if !r.short && first&rtpVersionMask != rtpVersion {

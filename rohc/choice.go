@@ -83,6 +83,10 @@ func (e *udpEncoder) formats() []format {
 
 // choose returns the smallest format that meets n, or one of size zero.
 func (e *udpEncoder) choose(n *needs, changes change) (best format) {
+	// With two IPv4 headers, librohc misreads ID bits beside other IP fields.
+	if e.nested && e.v6 == [2]bool{} && (n.hasID || n.hasOuterID) && changes&(changeIP(inner)|changeIP(outer)) != 0 {
+		return format{}
+	}
 	formats := e.formats()
 	if changes&(changeSettings|changeUnscaled) == 0 {
 		for i := range formats {

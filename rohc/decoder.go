@@ -24,6 +24,8 @@ type udpDecoder struct {
 	template
 	settings
 	last       values
+	earlier fields // before the last packet, if revocable
+	revocable bool // that was a UO-1-ID with new fields
 	hasDynamic bool
 	provable   bool // an RTP flow whose latest IR or IR-DYN had a correct UDP checksum
 	staticSize uint8
@@ -58,7 +60,7 @@ func (d *udpDecoder) decode(dst []byte, a *arrival) ([]byte, error) {
 	}
 	t := &d.template
 	if u.listsRead != 0 || u.fields != d.fields {
-		t = u.build(d.shape, d.static[:d.staticSize])
+		t = d.rebuild()
 	}
 	if !t.holds(len(r.rest())) {
 		return nil, errTooLong
@@ -67,6 +69,11 @@ func (d *udpDecoder) decode(dst []byte, a *arrival) ([]byte, error) {
 	out := append(append(dst, t.bytes...), r.rest()...)
 	packet := out[len(dst):]
 	passes := u.restore(t, packet)
+	if !passes && distrust == nil {
+		if other := d.retry(packet); other != nil {
+			t, passes = other, true
+		}
+	}
 
 	a.outcome = restored
 	if !passes || distrust != nil || d.provable && (a.doubted || d.shared.timed && u.sn != d.last.sn+1) {
@@ -75,8 +82,8 @@ func (d *udpDecoder) decode(dst []byte, a *arrival) ([]byte, error) {
 		}
 	}
 	d.last = u.values
-	if u.compressed.base == uo1ID {
-		t = d.keepSettings(t)
+	if d.revocable = u.compressed.base == uo1ID && t != &d.template; d.revocable {
+		d.earlier = d.fields
 	}
 	d.settings = u.settings
 	if t != &d.template {
@@ -85,18 +92,9 @@ func (d *udpDecoder) decode(dst []byte, a *arrival) ([]byte, error) {
 	return out, nil
 }
 
-// keepSettings takes back the settings and lists of a UO-1-ID packet, which hold
-// for that packet alone (RFC 4815, 6.2), and returns the template that is left.
-// The RTP fields stay, because librohc announces lasting changes that way.
-func (d *udpDecoder) keepSettings(t *template) *template {
-	u := &d.shared.update
-	u.ip, u.idMode = d.ip, d.idMode
-	if t == &d.template {
-		return t
-	}
-	d.learnLists()
-	u.listsRead = 0
-	return u.build(d.shape, d.static[:d.staticSize])
+// rebuild returns the template of the flow after the update.
+func (d *udpDecoder) rebuild() *template {
+	return d.shared.update.build(d.shape, d.static[:d.staticSize])
 }
 
 // restore completes the headers of packet, and reports whether they pass the CRC.
@@ -105,27 +103,25 @@ func (u *update) restore(t *template, packet []byte) bool {
 	return t.crc.of(&t.layout, packet, u.compressed.base.longCRC()) == u.compressed.crc
 }
 
-// learnLists takes the items and generations in the lists of the update.
-func (d *udpDecoder) learnLists() {
+// adopt makes t and the lists of the update current.
+func (d *udpDecoder) adopt(t *template) {
 	u := &d.shared.update
 	if u.listsRead != 0 && d.lists == nil {
 		d.lists = new([listCount]listContext)
 	}
 	for i := range u.lists {
-		if u.listsRead>>i&1 != 0 {
-			d.lists[i].learn(&u.lists[i])
+		if u.listsRead>>i&1 == 0 {
+			continue
+		}
+		l := &d.lists[i]
+		l.learn(&u.lists[i])
+		if !d.revocable {
+			l.current = append(l.current[:0], u.lists[i].items...)
 		}
 	}
-}
-
-// adopt makes t and the lists of the update current.
-func (d *udpDecoder) adopt(t *template) {
-	u := &d.shared.update
-	d.learnLists()
-	for i := range u.lists {
-		if u.listsRead>>i&1 != 0 {
-			d.lists[i].current = append(d.lists[i].current[:0], u.lists[i].items...)
-		}
+	if d.revocable && u.listsRead != 0 { // UO-1-ID teaches items, but no list (RFC 4815, 6.2)
+		u.listsRead = 0
+		t = d.rebuild()
 	}
 	d.set(t)
 }
@@ -167,10 +163,10 @@ func (d *udpDecoder) decodeFull(dst []byte, a *arrival) ([]byte, error) {
 	if !same {
 		d.replace(static, u.context == nil)
 	}
+	d.settings, d.last, d.revocable = u.settings, u.values, false
 	if t != &d.template {
 		d.adopt(t)
 	}
-	d.settings, d.last = u.settings, u.values
 	if !hasDynamic {
 		a.outcome = staticOnly
 		return dst, nil
@@ -178,8 +174,15 @@ func (d *udpDecoder) decodeFull(dst []byte, a *arrival) ([]byte, error) {
 	out := append(append(dst, t.bytes...), r.rest()...)
 	t.fill(out[len(dst):], &u.values)
 	a.outcome, d.hasDynamic = restored, true
-	d.provable = profile == ProfileRTP && u.hasChecksum && t.checksumError(out[len(dst):]) == 0
+	d.provable = d.proves(out[len(dst):])
+	if u.implied != 0 && !d.provable {
+		d.weighExtensionBit(out[len(dst):])
+	}
 	return out, nil
+}
+
+func (d *udpDecoder) proves(packet []byte) bool {
+	return d.profile == ProfileRTP && d.hasChecksum && d.checksumError(packet) == 0
 }
 
 // staticOf returns the static chain in an IR, or the one that an IR-DYN leans on.

@@ -129,7 +129,7 @@ func (e *udpEncoder) observe(p *ipPacket, ticks int) (c change) {
 		c |= changeChain
 	}
 	if p.profile == ProfileRTP {
-		if p.sn != e.last.sn+1 || p.ts-e.last.ts != e.stride || p.ts < e.last.ts {
+		if p.sn != e.last.sn+1 || p.sn == 0 || p.ts-e.last.ts != e.stride || p.ts < e.last.ts {
 			c |= e.observeRTP(p, time.Duration(ticks+1)*e.shared.tick)
 		} else if steady := (pace{confirmed: true}); e.pace != steady {
 			e.pace, e.shared.habits.stride[p.payloadType] = steady, e.stride
@@ -166,10 +166,9 @@ func (e *udpEncoder) observeLists(p *ipPacket) (c change) {
 		}
 		e.lists = new([listCount]sentList)
 	}
-	for i := range e.lists {
-		if e.lists[i].update(p.list(i)) {
-			c |= changeCSRC.when(i == csrcList) | changeChain.when(i != csrcList)
-		}
+	for i, kind := range [...]change{inner: changeChain, outer: changeChain, csrcList: changeCSRC} {
+		settled := e.near.live != 0 && e.near.stale&kind == 0
+		c |= kind.when(e.lists[i].update(i, p.list(i), settled))
 	}
 	return c
 }
@@ -208,7 +207,10 @@ func (e *udpEncoder) feedback(f *flow, data []byte, cidSize int) error {
 	case r.kind == staticNACK:
 		f.fullHeaders = e.shared.repetitions
 	case r.kind == nack:
-		e.near.mark(changeChain | changeStride)
+		e.near.mark(changeChain | changeStride | changeCSRC)
+		for i := 0; e.lists != nil && i < listCount; i++ {
+			e.lists[i].known = 0
+		}
 	case f.optimistic && !e.shared.timed && r.sn.n > 0 && e.near.acknowledge(r.sn):
 		f.fullHeaders = 0
 	}

@@ -109,7 +109,7 @@ func (e *udpEncoder) appendRTPFields(dst []byte, changes change) []byte {
 		dst = append(dst, flag(padding, rtpTypeP)|e.payloadType)
 	}
 	if changes&changeCSRC != 0 {
-		dst = e.appendList(dst, csrcList)
+		dst = e.appendList(dst, csrcList, e.shared.timed)
 	}
 	if changes&changeStride != 0 {
 		dst = appendSDVL(dst, e.stride)
@@ -219,6 +219,7 @@ func (u *update) readRTPFields(r *reader, c *compressed) error {
 	if c.base.hasMarker() && marker != c.marker && !r.short {
 		return errMarker // RFC 4815, 8.4
 	}
+	u.implied = u.rtpBits & flag(flags&rtpHasType == 0, rtpPadding)
 	c.marker, u.rtpBits = marker, flag(flags&rtpHasX != 0, rtpExtension)
 	if flags&rtpHasType != 0 {
 		b := r.octet()

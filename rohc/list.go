@@ -40,44 +40,58 @@ func countItems(i int, list []byte) (n int) {
 	return n
 }
 
-// sentList is the compressor's side of a list.
+// sentList is the compressor's side of a list. An item's index in the
+// translation table is its position.
 type sentList struct {
 	items []byte
+	known int // bytes of leading items that every decompressor has in its table
 	gen   byte
 	used  bool // the flow has had items
 }
 
-func (l *sentList) forget() { l.items, l.used = l.items[:0], false }
+func (l *sentList) forget() { l.items, l.known, l.used = l.items[:0], 0, false }
 
-// update makes items the current list, and reports whether that is a change.
-func (l *sentList) update(items []byte) bool {
+// update makes items the content of list i, and reports whether that is a
+// change. settled says that every decompressor has the list as it was.
+func (l *sentList) update(i int, items []byte, settled bool) bool {
+	if settled {
+		l.known = len(l.items)
+	}
 	if bytes.Equal(l.items, items) {
 		return false
 	}
-	l.items, l.gen, l.used = append(l.items[:0], items...), l.gen+1, true
+	same := 0
+	for same < l.known && bytes.HasPrefix(items, l.items[:same+itemSize(i, l.items[same:])]) {
+		same += itemSize(i, l.items[same:])
+	}
+	l.items, l.known, l.gen, l.used = append(l.items[:0], items...), same, l.gen+1, true
 	return true
 }
 
-// append appends list i in the generic scheme with every item present, so that
-// a decompressor that has only just joined can read it.
-func (l *sentList) append(dst []byte, i int) []byte {
+// append appends list i in the generic scheme. If whole is true every item is
+// present, so that a decompressor that has only just joined can read it.
+func (l *sentList) append(dst []byte, i int, whole bool) []byte {
 	if !l.used {
 		return append(dst, 0)
 	}
-	n := byte(countItems(i, l.items))
+	known := l.known
+	if whole {
+		known = 0
+	}
+	n, omitted := byte(countItems(i, l.items)), byte(countItems(i, l.items[:known]))
 	wide := n > 8 // a 4-bit XI has a 3-bit index
 	dst = append(dst, listHasGen|flag(wide, listWideXI)|n, l.gen)
 	for index := range n {
-		switch {
+		switch present := flag(index >= omitted, xiHasItem); {
 		case wide:
-			dst = append(dst, xiHasItem|index)
+			dst = append(dst, present|index)
 		case index%2 == 0:
-			dst = append(dst, xiHasItem|index<<4)
+			dst = append(dst, present|index<<4)
 		default:
-			dst[len(dst)-1] |= xiHasItem>>4 | index
+			dst[len(dst)-1] |= present>>4 | index
 		}
 	}
-	return append(dst, l.items...)
+	return append(dst, l.items[known:]...)
 }
 
 // listContext is the decompressor's side of a list.

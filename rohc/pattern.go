@@ -87,7 +87,9 @@ func (e *udpEncoder) observeRTP(p *ipPacket, elapsed time.Duration) change {
 		return c | changeTSOffset
 	}
 	foreseeable := 1 <= packets && packets <= strides && strides <= int64(elapsed/minFrame)
-	return c | changeTS.when(strides != packets) | changeLeap.when(!foreseeable && e.far.live != 0)
+	// librohc cannot work out the timestamp across a wrap of the SN.
+	wrapped := packets != int64(p.sn)-int64(e.last.sn)
+	return c | changeTS.when(strides != packets || wrapped) | changeLeap.when(!foreseeable && e.far.live != 0)
 }
 
 // adopts reports whether step should replace stride.

@@ -144,6 +144,9 @@ func (s *source) packet() []byte {
 	for range s.size {
 		b = append(b, byte(s.rng.Uint32()))
 	}
+	if s.bits&0x10 != 0 && s.size >= 4 {
+		be.PutUint32(b[len(b)-s.size:], 0xbede0000|uint32(s.size/8))
+	}
 	be.PutUint16(b[4:], uint16(len(b)))
 	switch sum := internetChecksum(s.ip[len(s.ip)-1].addresses(), []byte{0, 17}, b[4:6], b); {
 	case s.noChecksum:

@@ -7,6 +7,7 @@ type update struct {
 	values
 	compressed compressed
 	context    *[listCount]listContext // the flow's lists, or nil if it has none
+	implied byte // of rtpBits, one that is cleared only because its field is absent
 	listsRead  uint8                   // bit i: lists[i] is valid
 	lists      [listCount]listUpdate
 	template   template // the headers, if they differ from the context's
@@ -14,7 +15,7 @@ type update struct {
 
 // begin starts from the context d, or from nothing if d is nil.
 func (u *update) begin(d *udpDecoder) {
-	if u.listsRead = 0; d == nil {
+	if u.listsRead, u.implied = 0, 0; d == nil {
 		u.settings, u.values, u.context = settings{stride: 1}, values{}, nil
 		return
 	}

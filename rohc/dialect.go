@@ -1,0 +1,53 @@
+package rohc
+
+import "encoding/binary"
+
+// librohc departs from RFC 4815 in what a few packets do to the context:
+//
+//   - The fields in the extension of a UO-1-ID hold for that packet alone (6.2).
+//     librohc means them to last. They are kept, unless the next packet passes
+//     its CRC only without them.
+//   - The RTP bits P and X are cleared when their field is absent (6.4, 6.5).
+//     librohc means them to stay. A CRC always notices one bit, so it can tell.
+//
+// The encoder sends nothing that the two dialects read differently.
+
+// retry restores a packet that has failed its CRC as the other dialect means
+// it, and returns the template for that, or nil if they agree or it fails too.
+func (d *udpDecoder) retry(packet []byte) *template {
+	u := &d.shared.update
+	tried := u.fields
+	switch {
+	case u.implied != 0:
+		u.rtpBits |= u.implied
+	case d.revocable && u.fields == d.fields:
+		u.fields = d.earlier
+	default:
+		return nil
+	}
+	t := d.rebuild()
+	if copy(packet, t.bytes); u.restore(t, packet) {
+		return t
+	}
+	u.fields = tried
+	t = d.rebuild()
+	copy(packet, t.bytes)
+	t.fill(packet, &u.values)
+	return nil
+}
+
+// weighExtensionBit settles the X bit after an IR-DYN without it, where no CRC
+// covers the restored header. The bit stays if the UDP checksum asks for it, or
+// else if the payload begins like a header extension.
+func (d *udpDecoder) weighExtensionBit(packet []byte) {
+	first, payload := &packet[d.udpAt+udpSize], packet[d.size:]
+	*first |= rtpExtension
+	d.provable = d.proves(packet)
+	if !d.provable && (len(payload) < 4 || len(payload) < 4+4*int(binary.BigEndian.Uint16(payload[2:]))) {
+		*first &^= rtpExtension
+		return
+	}
+	d.rtpBits |= rtpExtension
+	d.shared.update.fields = d.fields
+	d.set(d.rebuild())
+}
