@@ -120,9 +120,7 @@ func (u *update) readDynamic(r *reader, sh shape, isIR bool) error {
 			flags := r.octet()
 			u.ip[i].df, u.idMode[i] = flags&flagDF != 0, idModeOf(flags)
 		}
-		// librohc's IR-DYN has an empty list with no gen_id in place of extension
-		// headers that have not changed.
-		if err := u.readChainList(r, i, !isIR); err != nil {
+		if err := u.readChainList(r, i, !isIR); err != nil { // see dialect.go
 			return err
 		}
 		if !sh.v6[i] && len(u.list(i)) > 0 {

@@ -57,7 +57,7 @@ func (m Mode) wire() byte { return byte(m) + wireUnidirectional }
 // CID identifies a context: the state that both ends keep for one flow.
 type CID int32
 
-// SingleContext, given as a MaxCID, stands for MAX_CID = 0: a channel with one
+// SingleContext is the MaxCID that stands for MAX_CID = 0, a channel with one
 // context. A MaxCID of zero means the default, 15.
 const SingleContext CID = -1
 

@@ -24,8 +24,8 @@ type udpDecoder struct {
 	template
 	settings
 	last       values
-	earlier fields // before the last packet, if revocable
-	revocable bool // that was a UO-1-ID with new fields
+	earlier    fields // before the last packet, if revocable
+	revocable  bool   // that was a UO-1-ID with new fields
 	hasDynamic bool
 	provable   bool // an RTP flow whose latest IR or IR-DYN had a correct UDP checksum
 	staticSize uint8

@@ -9,6 +9,8 @@ import "encoding/binary"
 //     its CRC only without them.
 //   - The RTP bits P and X are cleared when their field is absent (6.4, 6.5).
 //     librohc means them to stay. A CRC always notices one bit, so it can tell.
+//   - An IR-DYN has an empty list with no gen_id in place of IPv6 extension
+//     headers that have not changed. It is always read that way.
 //
 // The encoder sends nothing that the two dialects read differently.
 

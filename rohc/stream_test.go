@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -31,10 +32,6 @@ const (
 	idFixed
 	idStyles
 )
-
-func (s idStyle) String() string {
-	return [...]string{"counts", "jumps", "swapped", "random", "fixed"}[s]
-}
 
 type ipHeader struct {
 	v6, df     bool
@@ -169,13 +166,17 @@ func (s *source) packet() []byte {
 // scaled returns a random number of a random size.
 func (s *source) scaled(bits int) uint32 { return s.rng.Uint32() >> (32 - 1 - s.rng.IntN(bits)) }
 
-// mutations each change one header field. The last is beyond librohc.
-var mutations = []func(s *source, ip *ipHeader){
+// A mutation changes one header field.
+type mutation func(s *source, ip *ipHeader)
+
+// mildMutations are those that librohc's compressor bears.
+var mildMutations = []mutation{
 	func(s *source, ip *ipHeader) { ip.tos = byte(s.rng.Uint32()) },
 	func(s *source, ip *ipHeader) { ip.ttl = byte(s.rng.Uint32()) },
 	func(_ *source, ip *ipHeader) { ip.df = !ip.df },
 	func(s *source, ip *ipHeader) { ip.id += uint16(s.scaled(16)) },
 	func(s *source, ip *ipHeader) { ip.style = idStyle(s.rng.IntN(int(idStyles))) },
+	func(s *source, ip *ipHeader) { ip.label = uint16(s.rng.IntN(2)) },
 	func(s *source, _ *ipHeader) { s.noChecksum = !s.noChecksum },
 	func(s *source, _ *ipHeader) { s.marker = true },
 	func(s *source, _ *ipHeader) { s.payloadType = byte(s.rng.IntN(128)) },
@@ -186,32 +187,41 @@ var mutations = []func(s *source, ip *ipHeader){
 	func(s *source, _ *ipHeader) { n := s.scaled(8); s.sn, s.ts = s.sn+uint16(n), s.ts+n*s.stride },
 	func(s *source, _ *ipHeader) { s.ts += s.scaled(12) * s.stride },
 	func(s *source, _ *ipHeader) { s.ts -= s.scaled(6) * s.stride },
+	func(s *source, _ *ipHeader) { s.ts += s.scaled(20) },
+	func(s *source, _ *ipHeader) { s.stride = []uint32{0, 1, 160, 320, 960, 3000}[s.rng.IntN(6)] },
+	func(s *source, _ *ipHeader) { s.size = 4 + s.rng.IntN(60) },
+}
+
+// wildMutations add those that its decompressor bears.
+var wildMutations = slices.Concat(mildMutations, []mutation{
+	func(s *source, _ *ipHeader) { s.ssrc ^= 1 << s.rng.IntN(3) },
+	func(s *source, _ *ipHeader) { s.sn = -uint16(s.scaled(4)) },
 	func(s *source, _ *ipHeader) { s.ts += s.scaled(32) },
 	func(s *source, _ *ipHeader) { s.ts = -s.scaled(4) * s.stride },
-	func(s *source, _ *ipHeader) {
-		s.stride = []uint32{0, 1, 160, 320, 960, 3000, s.scaled(32)}[s.rng.IntN(7)]
-	},
-	func(s *source, _ *ipHeader) { s.size = s.rng.IntN(60) },
-	func(s *source, _ *ipHeader) { s.ssrc ^= 1 << s.rng.IntN(3) },
-	func(s *source, ip *ipHeader) { ip.label = uint16(s.rng.IntN(2)) },
+	func(s *source, _ *ipHeader) { s.stride = s.scaled(32) },
+	func(s *source, _ *ipHeader) { s.size = s.rng.IntN(4) },
+	func(s *source, _ *ipHeader) { s.badChecksum = !s.badChecksum },
 	func(s *source, ip *ipHeader) {
-		ip.extensions = nil
-		for range s.rng.IntN(3) {
+		ip.extensions = ip.extensions[:s.rng.IntN(len(ip.extensions)+1)]
+		for range s.rng.IntN(4 - len(ip.extensions)) {
 			size := s.rng.IntN(2)
-			ip.extensions = append(ip.extensions, append([]byte{60, byte(size), 1, byte(4 + 8*size), byte(s.rng.IntN(3))}, make([]byte, 3+8*size)...))
+			header := []byte{60, byte(size), 0x1e, byte(4 + 8*size), byte(s.rng.IntN(3))}
+			ip.extensions = append(ip.extensions, append(header, make([]byte, 3+8*size)...))
 		}
 	},
-	func(s *source, _ *ipHeader) { s.badChecksum = !s.badChecksum },
+})
+
+var mutations = slices.Concat(wildMutations, []mutation{
 	func(s *source, _ *ipHeader) {
-		s.csrcs = nil
-		for range s.scaled(4) {
+		s.csrcs = s.csrcs[:s.rng.IntN(len(s.csrcs)+1)]
+		for range min(int(s.scaled(4)), 15-len(s.csrcs)) {
 			s.csrcs = append(s.csrcs, s.scaled(32))
 		}
 	},
-}
+})
 
 // mutate applies some of the given mutations, to about one packet in every.
-func (s *source) mutate(every int, some []func(*source, *ipHeader)) {
+func (s *source) mutate(every int, some []mutation) {
 	for s.rng.IntN(every) == 0 {
 		some[s.rng.IntN(len(some))](s, &s.ip[s.rng.IntN(len(s.ip))])
 	}

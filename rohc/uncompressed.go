@@ -69,7 +69,9 @@ func (d *plainDecoder) decode(dst []byte, a *arrival) ([]byte, error) {
 			return append(dst, packet...), nil
 		}
 		return nil, errNotIP
-	case a.first >= typePadding:
+	case a.first == typeIRDyn:
+		return nil, ErrNoContext
+	case a.isIR():
 		return nil, errPacketType
 	case a.age >= max(repairHorizon, d.timing.trust):
 		return nil, errStale
@@ -77,7 +79,7 @@ func (d *plainDecoder) decode(dst []byte, a *arrival) ([]byte, error) {
 	// No CRC tells if the CID has passed to another profile, but this may.
 	out := append(append(dst, a.first), a.rest...)
 	if !isIP(out[len(dst):]) {
-		return nil, errDamaged
+		return nil, ErrNoContext
 	}
 	return out, nil
 }

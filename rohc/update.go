@@ -7,7 +7,7 @@ type update struct {
 	values
 	compressed compressed
 	context    *[listCount]listContext // the flow's lists, or nil if it has none
-	implied byte // of rtpBits, one that is cleared only because its field is absent
+	implied    byte                    // of rtpBits, one that is cleared only because its field is absent
 	listsRead  uint8                   // bit i: lists[i] is valid
 	lists      [listCount]listUpdate
 	template   template // the headers, if they differ from the context's
