@@ -12,7 +12,16 @@ import (
 )
 
 // voice is one IPv4 flow with UDP checksums and silence suppression.
-func voice() []timedPacket { return newSource(1).speech(30000, 0) }
+// Its packets lie side by side in memory, as they do for librohc.
+func voice() []timedPacket {
+	packets := newSource(1).speech(30000, 0)
+	all := make([]byte, 0, 74*len(packets))
+	for i, p := range packets {
+		all = append(all, p.data...)
+		packets[i].data = all[len(all)-len(p.data):]
+	}
+	return packets
+}
 
 var broadcast = rohc.CompressorConfig{Refresh: 80 * ms, Period: 40 * ms}
 

@@ -35,12 +35,12 @@ func (n *needs) allow(f *format) bool {
 		idFits(n.outerID, n.hasOuterID, f.outerID) && (f.outerID == 0 || n.hasOuterID)
 }
 
-func (e *udpEncoder) measure(n *needs, changes change, offsets [2]uint16) {
+func (e *udpEncoder) measure(n *needs, changes change) {
 	var d distances
-	e.near.measure(&d, e.last.sn, e.last.ts, offsets)
+	e.near.measure(&d, e.last.sn, e.last.ts, &e.offsets)
 	if e.far.stale != 0 {
 		var far distances
-		e.far.measure(&far, e.last.sn, e.last.ts, offsets)
+		e.far.measure(&far, e.last.sn, e.last.ts, &e.offsets)
 		for i := range d.id {
 			d.id[i].include(far.id[i])
 		}
@@ -134,9 +134,9 @@ func (n *needs) extend(f *format) bool {
 }
 
 // appendSmallest appends the smallest header that is safe.
-func (e *udpEncoder) appendSmallest(dst []byte, changes change, offsets [2]uint16) []byte {
+func (e *udpEncoder) appendSmallest(dst []byte, changes change) []byte {
 	var n needs
-	e.measure(&n, changes, offsets)
+	e.measure(&n, changes)
 	f := e.choose(&n, changes)
 	if f.size == 0 {
 		return e.appendFull(dst, false)
@@ -148,7 +148,7 @@ func (e *udpEncoder) appendSmallest(dst []byte, changes change, offsets [2]uint1
 	i, _ := e.idHeader()
 	c := compressed{
 		sn: lsb{uint32(p.sn), f.sn}, ts: lsb{ts, f.ts},
-		id: lsb{uint32(offsets[i]), f.id}, outerID: lsb{uint32(offsets[outer]), f.outerID},
+		id: lsb{uint32(e.offsets[i]), f.id}, outerID: lsb{uint32(e.offsets[outer]), f.outerID},
 		base: f.base, crc: e.crc.of(&p.layout, p.data, f.base.longCRC()), marker: p.marker, unscaled: n.unscaled,
 	}
 	dst = c.append(dst, e.shared.channel, e.cid, f.ext)

@@ -37,24 +37,12 @@ func newCRCTable(polynomial byte) (t crcTable) {
 
 func (t *crcTable) add8(crc, v byte) byte { return t[0][crc^v] }
 
-func (t *crcTable) add16(crc byte, v uint16) byte { return t[1][crc^byte(v>>8)] ^ t[0][byte(v)] }
-
-func (t *crcTable) add32(crc byte, v uint32) byte {
-	return t[3][crc^byte(v>>24)] ^ (t[2][byte(v>>16)] ^ t[1][byte(v>>8)] ^ t[0][byte(v)])
-}
-
-// add56 adds the seven low bytes of v.
-func (t *crcTable) add56(crc byte, v uint64) byte {
-	return t[6][crc^byte(v>>48)] ^ (t[5][byte(v>>40)] ^ t[4][byte(v>>32)] ^ t[3][byte(v>>24)] ^
-		t[2][byte(v>>16)] ^ t[1][byte(v>>8)] ^ t[0][byte(v)])
-}
-
 func (t *crcTable) add(crc byte, b []byte) byte {
 	for ; len(b) >= 8; b = b[8:] {
 		crc = t[7][crc^b[0]] ^ (t[6][b[1]] ^ t[5][b[2]] ^ t[4][b[3]] ^ t[3][b[4]] ^ t[2][b[5]] ^ t[1][b[6]] ^ t[0][b[7]])
 	}
 	if len(b) >= 4 {
-		crc, b = t.add32(crc, binary.BigEndian.Uint32(b)), b[4:]
+		crc, b = t[3][crc^b[0]]^(t[2][b[1]]^t[1][b[2]]^t[0][b[3]]), b[4:]
 	}
 	for _, v := range b {
 		crc = t.add8(crc, v)
@@ -90,25 +78,38 @@ func (t *crcTable) addStatic(crc byte, l *layout, h []byte) byte {
 	return crc
 }
 
+// fold is a string of bytes, with those that lie seven apart added together.
+// That changes neither the 3-bit nor the 7-bit CRC, because both polynomials
+// divide x^56 + 1.
+type fold uint64
+
+// then appends the n bytes of v. The top byte of a fold is rubbish.
+func (f fold) then(v uint64, n uint) fold { return f<<(8*n) ^ f<<8>>(64-8*n) ^ fold(v) }
+
 // of returns the CRC of the headers h: the 7-bit one if long, else the 3-bit one.
 func (c headerCRC) of(l *layout, h []byte, long bool) byte {
 	t, crc := &crc3, c.short
 	if long {
 		t, crc = &crc7, c.long
 	}
-	for i := l.outermost(); i >= inner; i-- {
-		ip := h[l.ipAt[i]:][:ipv4Size]
-		if l.v6[i] {
-			crc = t.add16(crc, binary.BigEndian.Uint16(ip[4:]))
-		} else {
-			crc = t.add32(crc, binary.BigEndian.Uint32(ip[2:]))
-			crc = t.add16(crc, binary.BigEndian.Uint16(ip[10:]))
-		}
+	f := fold(crc) << 48 // onto the first byte to come
+	if l.nested {
+		f = f.thenIP(h, l.v6[outer])
 	}
+	f = f.thenIP(h[l.ipAt[inner]:], l.v6[inner])
 	udp := h[l.udpAt:]
-	crc = t.add32(crc, binary.BigEndian.Uint32(udp[4:]))
+	f = f.then(uint64(binary.BigEndian.Uint32(udp[4:])), 4)
 	if l.profile == ProfileRTP {
-		crc = t.add56(crc, binary.BigEndian.Uint64(udp[udpSize:]))
+		f ^= fold(binary.BigEndian.Uint64(udp[udpSize:]))
 	}
-	return crc
+	return t[6][byte(f>>48)] ^ t[5][byte(f>>40)] ^ t[4][byte(f>>32)] ^ t[3][byte(f>>24)] ^
+		t[2][byte(f>>16)] ^ t[1][byte(f>>8)] ^ t[0][byte(f)]
+}
+
+func (f fold) thenIP(h []byte, v6 bool) fold {
+	ip := (*[ipv4Size]byte)(h)
+	if v6 {
+		return f.then(uint64(ip[4])<<8|uint64(ip[5]), 2)
+	}
+	return f.then(binary.BigEndian.Uint64(ip[2:])>>32<<16|uint64(ip[10])<<8|uint64(ip[11]), 6)
 }

@@ -163,7 +163,9 @@ func (d *udpDecoder) decodeFull(dst []byte, a *arrival) ([]byte, error) {
 	if !same {
 		d.replace(static, u.context == nil)
 	}
-	d.settings, d.last, d.revocable = u.settings, u.values, false
+	d.settings = u.settings
+	d.last = u.values
+	d.revocable = false
 	if t != &d.template {
 		d.adopt(t)
 	}

@@ -30,6 +30,8 @@ type udpEncoder struct {
 	shape
 	settings
 	last         values
+	offsets      [2]uint16 // of the IDs in last
+	steady       bool      // no pattern is in doubt, and there is one IP header and no list
 	crc          headerCRC
 	mode         Mode
 	pace         pace
@@ -50,35 +52,51 @@ func (e *udpEncoder) encode(dst []byte, t turn) []byte {
 	if t.first {
 		e.start(p)
 	} else {
-		e.slide(t.ticks)
-		if latest = e.observe(p, t.ticks); latest != 0 {
-			e.near.mark(latest)
-			e.far.mark(latest &^ (changeSN | changeTS))
+		e.near.slide(t.ticks, c.depth)
+		if e.far.live != 0 {
+			e.slideFar(t.ticks)
+		}
+		if !e.foretells(p) {
+			latest = e.observe(p, t.ticks)
 		}
 	}
-	e.last = p.values
-	offsets := [2]uint16{e.idMode[inner].offset(p.id[inner], p.sn), e.idMode[outer].offset(p.id[outer], p.sn)}
+	v := &e.last
+	v.ts, v.sn, v.checksum, v.marker, v.id[inner], v.id[outer] = p.ts, p.sn, p.checksum, p.marker, p.id[inner], p.id[outer]
 	repairable := c.timed && e.hasChecksum && p.profile == ProfileRTP
 
 	switch changes := e.near.stale | e.far.stale; {
 	case t.full:
 		dst = e.appendFull(dst, true)
+	case changes == 0 && !p.marker && p.sn-e.near.oldest().sn.low <= uo0Reach:
+		dst = c.appendStart(dst, e.cid, byte(p.sn)&0x0f<<3|e.crc.of(&p.layout, p.data, false))
+		dst = e.appendTrailer(dst)
 	case changes&changeChain != 0,
 		// After a gap the decompressor would take a bad checksum for its own fault.
 		repairable && latest&changeSN != 0 && p.checksumError(p.data) != 0:
 		dst = e.appendFull(dst, false)
-	case changes == 0 && !p.marker && p.sn-e.near.oldest().sn.low <= uo0Reach:
-		dst = c.appendStart(dst, e.cid, byte(p.sn)&0x0f<<3|e.crc.of(&p.layout, p.data, false))
-		dst = e.appendTrailer(dst)
 	default:
-		dst = e.appendSmallest(dst, changes, offsets)
+		dst = e.appendSmallest(dst, changes)
 	}
 
-	e.near.add(p.sn, p.ts, offsets)
+	e.near.add(p.sn, p.ts, &e.offsets)
 	if repairable {
-		e.far.add(p.sn, p.ts, offsets)
+		e.far.add(p.sn, p.ts, &e.offsets)
 	}
 	return append(dst, p.data[p.size:]...)
+}
+
+// foretells reports whether p is just what a steady flow would send next, so
+// that there is nothing to observe.
+func (e *udpEncoder) foretells(p *ipPacket) bool {
+	return e.steady && p.sn == e.last.sn+1 && p.sn != 0 && uint64(p.ts) == uint64(e.last.ts)+uint64(e.stride) &&
+		e.idMode[inner].offset(p.id[inner], p.sn) == e.offsets[inner] && e.hasChecksum == (p.checksum != 0) &&
+		p.fields == e.fields && !p.hasLists
+}
+
+func (e *udpEncoder) setOffsets(p *ipPacket) {
+	for i, mode := range e.idMode {
+		e.offsets[i] = mode.offset(p.id[i], p.sn)
+	}
 }
 
 // uo0Reach is how far the four SN bits of UO-0 reach in either profile.
@@ -95,6 +113,8 @@ func (e *udpEncoder) start(p *ipPacket) {
 	e.near.clear()
 	e.far.clear()
 	e.guess(p)
+	e.setOffsets(p)
+	e.steady = false
 	if e.lists != nil {
 		for i := range e.lists {
 			e.lists[i].forget()
@@ -104,20 +124,16 @@ func (e *udpEncoder) start(p *ipPacket) {
 	e.crc = newHeaderCRC(&p.layout, p.data)
 }
 
-func (e *udpEncoder) slide(ticks int) {
+func (e *udpEncoder) slideFar(ticks int) {
 	c := e.shared
-	e.near.slide(ticks, c.depth)
-	if e.far.live == 0 {
-		return
-	}
 	if e.farPhase += ticks; e.farPhase >= c.farTick {
 		e.far.slide(e.farPhase/c.farTick, maxDepth)
 		e.farPhase %= c.farTick
 	}
 }
 
-// observe brings the settings up to date with p, and returns how it differs
-// from what the previous packet foretold.
+// observe brings the settings up to date with p. It marks in the windows, and
+// returns, how p differs from what the previous packet foretold.
 func (e *udpEncoder) observe(p *ipPacket, ticks int) (c change) {
 	if p.fields != e.fields || p.hasLists || e.lists != nil {
 		if c = e.observeFields(&p.fields) | e.observeLists(p); c != 0 {
@@ -131,19 +147,23 @@ func (e *udpEncoder) observe(p *ipPacket, ticks int) (c change) {
 	if p.profile == ProfileRTP {
 		if p.sn != e.last.sn+1 || p.sn == 0 || p.ts-e.last.ts != e.stride || p.ts < e.last.ts {
 			c |= e.observeRTP(p, time.Duration(ticks+1)*e.shared.tick)
-		} else if steady := (pace{confirmed: true}); e.pace != steady {
-			e.pace, e.shared.habits.stride[p.payloadType] = steady, e.stride
+		} else {
+			e.pace, e.shared.habits.stride[p.payloadType] = steadyPace, e.stride
 		}
 		c |= changeStride.when(e.strideUnsent)
 		e.strideUnsent = false
 	}
-	for i := range e.idMode {
-		if m := e.idMode[i]; m != idAbsent {
-			steady := m.offset(p.id[i], p.sn) == m.offset(e.last.id[i], e.last.sn)
-			if !steady || m == idRandom || e.idTrend[i] != (idTrend{settled: true}) {
-				c |= e.observeID(i, p, steady)
-			}
+	for i, mode := range e.idMode {
+		if mode != idAbsent {
+			c |= e.observeID(i, p, mode.offset(p.id[i], p.sn) == e.offsets[i])
 		}
+	}
+	e.setOffsets(p)
+	e.steady = !e.nested && e.lists == nil && (p.profile == ProfileUDP || e.pace == steadyPace) &&
+		(e.v6[inner] || e.idMode[inner] != idRandom && e.idTrend[inner] == idTrend{settled: true})
+	if c != 0 {
+		e.near.mark(c)
+		e.far.mark(c &^ (changeSN | changeTS))
 	}
 	return c
 }

@@ -71,8 +71,10 @@ func (ch channel) split(f *frame, b []byte) error {
 // appendStart appends the first octet of a header with the CID around it.
 func (ch channel) appendStart(dst []byte, cid CID, first byte) []byte {
 	switch {
+	case ch.large && cid > 0x7f:
+		return append(dst, first, 0x80|byte(cid>>8), byte(cid))
 	case ch.large:
-		return appendSDVL(append(dst, first), uint32(cid))
+		return append(dst, first, byte(cid))
 	case cid != 0:
 		return append(dst, typePadding|byte(cid), first)
 	}

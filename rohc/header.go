@@ -122,10 +122,10 @@ func (m idMode) order(id uint16) uint16 {
 
 // offset returns the quantity that stays the same while the ID follows m.
 func (m idMode) offset(id, sn uint16) uint16 {
-	if m == idConstant {
-		return id
+	if m == idSequential || m == idSwapped {
+		return m.order(id) - sn
 	}
-	return m.order(id) - sn
+	return id
 }
 
 // ipFields are the fields of an IP header that seldom change.

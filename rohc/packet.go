@@ -13,6 +13,7 @@ type ipPacket struct {
 	values
 	hasLists bool
 	lists    [listCount][]byte // in the form of list items; valid if hasLists
+	previous precedent
 	keySize  int
 	keyBytes [maxKeySize]byte
 }
@@ -47,7 +48,7 @@ func endsAt(b []byte, length int) bool {
 	if b[0]>>4 == 4 {
 		size, protocol = int(b[0]&0x0f)*4, b[9]
 		if binary.BigEndian.Uint16(b[6:])&fragmentMask != 0 {
-			return length > size
+			return size >= ipv4Size && length > size
 		}
 	}
 	if protocol == protocolUDP {
@@ -65,8 +66,14 @@ const (
 // parse takes b apart for the better of the RTP and UDP profiles, no better than
 // wish, that restores it exactly. It returns false if neither does.
 func (p *ipPacket) parse(b []byte, wish Profile) bool {
-	p.data, p.layout, p.fields, p.values = b, layout{}, fields{}, values{}
-	p.hasLists, p.keySize = false, 1
+	if p.previous.wish == wish && p.parseAgain(b) {
+		return true
+	}
+	p.previous.wish = ProfileUncompressed
+	p.layout = layout{}
+	p.fields = fields{}
+	p.values = values{}
+	p.data, p.hasLists, p.keySize = b, false, 1
 	at, next := p.parseIP(0)
 	if next == protocolIPv4 || next == protocolIPv6 {
 		p.nested, p.v6[outer], p.ip[outer], p.id[outer] = true, p.v6[inner], p.ip[inner], p.id[inner]
@@ -86,7 +93,48 @@ func (p *ipPacket) parse(b []byte, wish Profile) bool {
 		p.parseRTP(udp[udpSize:])
 	}
 	p.keyBytes[0] = byte(p.profile)
+	if p.udpAt == ipv4Size && p.size == voiceSize {
+		p.previous.wish, p.previous.header = wish, [voiceSize]byte(b)
+	}
 	return true
+}
+
+// voiceSize is that of the commonest headers: IPv4, UDP and RTP without CSRCs.
+const voiceSize = ipv4Size + udpSize + rtpSize
+
+// precedent is the packet that was parsed last, if it had the commonest headers.
+type precedent struct {
+	header [voiceSize]byte
+	wish   Profile // ProfileUncompressed if there is none
+}
+
+// parseAgain is a short cut for a packet that differs from the precedent only in
+// its values. It returns false for any other.
+func (p *ipPacket) parseAgain(b []byte) bool {
+	if len(b) < voiceSize {
+		return false
+	}
+	be, was := binary.BigEndian, &p.previous.header
+	ip, addresses, udp, rtp := be.Uint64(b), be.Uint64(b[8:]), be.Uint64(b[24:]), be.Uint64(b[32:])
+	differ := (ip^be.Uint64(was[:]))&0xffff_0000_0000_ffff | (addresses^be.Uint64(was[8:]))&^checksumBits |
+		(be.Uint64(b[16:]) ^ be.Uint64(was[16:])) | (udp^be.Uint64(was[24:]))&0xff7f_0000 | (rtp^be.Uint64(was[32:]))<<32
+	if differ != 0 || int(uint16(ip>>32)) != len(b) || int(udp>>48) != len(b)-ipv4Size || !checksumIsOurs(b) {
+		return false
+	}
+	p.data, p.id[inner], p.checksum = b, uint16(ip>>16), uint16(udp>>32)
+	p.marker, p.sn, p.ts = b[29]&rtpMarker != 0, uint16(udp), uint32(rtp>>32)
+	return true
+}
+
+// checksumBits are the checksum in the second eight bytes of an IPv4 header.
+const checksumBits = 0xffff << 32
+
+// checksumIsOurs reports whether the checksum of an IPv4 header is the very one
+// that a decompressor will compute.
+func checksumIsOurs(ip []byte) bool {
+	second := binary.BigEndian.Uint64(ip[8:])
+	sum, carry := bits.Add64(binary.BigEndian.Uint64(ip), second&^checksumBits, 0)
+	return foldChecksum(sum>>32+sum&0xffffffff+carry+uint64(binary.BigEndian.Uint32(ip[16:]))) == uint16(second>>32)
 }
 
 func (p *ipPacket) growKey(n int) []byte {
@@ -108,15 +156,9 @@ func (p *ipPacket) parseIP(at int) (int, byte) {
 	if len(b) < ipv4Size {
 		return 0, unfit
 	}
-	first, second := binary.BigEndian.Uint64(b), binary.BigEndian.Uint64(b[8:])
+	first := binary.BigEndian.Uint64(b)
 	flags := uint16(first)
-	if b[0] != 0x45 || int(uint16(first>>32)) != len(b) || flags&^dontFragment != 0 {
-		return 0, unfit
-	}
-	// The checksum must be the very one that the decompressor will compute.
-	const checksumBits = 0xffff << 32
-	sum, carry := bits.Add64(first, second&^checksumBits, 0)
-	if foldChecksum(sum>>32+sum&0xffffffff+carry+uint64(binary.BigEndian.Uint32(b[16:]))) != uint16(second>>32) {
+	if b[0] != 0x45 || int(uint16(first>>32)) != len(b) || flags&^dontFragment != 0 || !checksumIsOurs(b) {
 		return 0, unfit
 	}
 	p.v6[inner], p.id[inner] = false, uint16(first>>16)

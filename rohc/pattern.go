@@ -73,6 +73,8 @@ type pace struct {
 	confirmed bool  // the flow has taken a step of one stride
 }
 
+var steadyPace = pace{confirmed: true}
+
 // observeRTP handles a packet that is not one SN and one stride after the last,
 // which was at most elapsed ago.
 func (e *udpEncoder) observeRTP(p *ipPacket, elapsed time.Duration) change {

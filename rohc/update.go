@@ -19,7 +19,9 @@ func (u *update) begin(d *udpDecoder) {
 		u.settings, u.values, u.context = settings{stride: 1}, values{}, nil
 		return
 	}
-	u.settings, u.values, u.context = d.settings, d.last, d.lists
+	u.settings = d.settings
+	u.values = d.last
+	u.context = d.lists
 }
 
 // list returns the items of list i as they would be.

@@ -135,7 +135,7 @@ func (w *window) mark(c change) {
 }
 
 // add puts a packet into the present tick.
-func (w *window) add(sn uint16, ts uint32, offsets [2]uint16) {
+func (w *window) add(sn uint16, ts uint32, offsets *[2]uint16) {
 	r := w.at(0)
 	if w.live&1 == 0 {
 		w.live |= 1
@@ -155,7 +155,7 @@ type distances struct {
 	id     [2]distance
 }
 
-func (w *window) measure(d *distances, sn uint16, ts uint32, offsets [2]uint16) {
+func (w *window) measure(d *distances, sn uint16, ts uint32, offsets *[2]uint16) {
 	*d = distances{noDistance, noDistance, [2]distance{noDistance, noDistance}}
 	for live := w.live; live != 0; live &= live - 1 {
 		r := w.at(bits.TrailingZeros8(live))
