@@ -179,6 +179,19 @@ func TestOnePeriodInThreeWithAnyTraffic(t *testing.T) {
 	}
 }
 
+// No CRC guards a packet in the uncompressed profile.
+func TestOldUncompressedContextIsRefused(t *testing.T) {
+	l, s := newLink(t, rohc.CompressorConfig{Refresh: 80 * ms}), newSource(1)
+	l.profile = rohc.ProfileUncompressed
+	l.run(s, 4)
+	l.now, l.profile = l.now.Add(2*time.Second), rohc.ProfileRTP
+	for range 64 {
+		if sent := l.lose(s.next()); !isFull(t, sent) {
+			require.ErrorIs(t, l.try(sent, nil), rohc.ErrNoContext)
+		}
+	}
+}
+
 func TestClockSetBackOrForward(t *testing.T) {
 	for _, jump := range []time.Duration{-time.Hour, -100 * ms, time.Hour} {
 		l, s := newLink(t, rohc.CompressorConfig{Refresh: 80 * ms, Period: 40 * ms}), newSource(1)

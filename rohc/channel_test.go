@@ -1,6 +1,7 @@
 package rohc_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -37,6 +38,12 @@ func TestBadConfigNamesItsField(t *testing.T) {
 	require.ErrorContains(t, err, "Mode")
 	_, err = rohc.Inspect([]byte{0}, 16384)
 	require.ErrorIs(t, err, rohc.ErrConfig)
+}
+
+func TestNames(t *testing.T) {
+	require.Equal(t, "uncompressed RTP UDP Profile(0x0101) U-mode O-mode Mode(2)", fmt.Sprintf("%v %v %v %v %v %v %v",
+		rohc.ProfileUncompressed, rohc.ProfileRTP, rohc.ProfileUDP, rohc.Profile(0x0101),
+		rohc.ModeUnidirectional, rohc.ModeOptimistic, rohc.Mode(2)))
 }
 
 func TestCIDFraming(t *testing.T) {

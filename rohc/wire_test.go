@@ -35,9 +35,12 @@ func slowCRC(data []byte, degree int, exponents ...int) byte {
 
 func slowCRC8(data []byte) byte { return slowCRC(data, 8, 0, 1, 2) }
 
-// crcOrder returns the headers of an IPv4 RTP packet with no payload, the
-// CRC-STATIC octets first.
+// crcOrder returns the headers of an RTP packet with no payload, the CRC-STATIC
+// octets first. On IPv6 it has no CSRCs.
 func crcOrder(p []byte) []byte {
+	if udp := len(p) - 20; p[0]>>4 == 6 {
+		return slices.Concat(p[:4], p[6:udp+4], p[udp+8:udp+9], p[udp+16:], p[4:6], p[udp+4:udp+8], p[udp+9:udp+16])
+	}
 	return slices.Concat(p[:2], p[6:10], p[12:24], p[28:29], p[36:], p[2:6], p[10:12], p[24:28], p[29:36])
 }
 
@@ -47,18 +50,21 @@ type handmade struct {
 	*source
 }
 
-func newHandmade(t *testing.T) handmade {
+func newHandmade(t *testing.T, v6 ...bool) handmade {
 	t.Helper()
-	h := handmade{newLink(t, rohc.CompressorConfig{}), newSource(1)}
+	h := handmade{newLink(t, rohc.CompressorConfig{}), newSource(1, v6...)}
 	h.size, h.noChecksum = 0, true
 	h.run(h.source, 6)
 	return h
 }
 
-// uor2 sends the next packet as UOR-2-ID with the given extension. ID bits are those of its offset.
+// uor2 sends the next packet as UOR-2-ID, or on IPv6 as UOR-2, with the given extension.
 func (h handmade) uor2(extension string) error {
 	p := h.next()
 	base := []byte{0xc0 | byte(h.ip[0].id-h.sn)&0x1f, byte(h.sn) & 0x3f, 0x80 | slowCRC(crcOrder(p), 7, 0, 1, 2, 3, 6)}
+	if scaled := byte(h.ts / h.stride); h.ip[0].v6 {
+		base[0], base[1] = 0xc0|scaled>>1&0x1f, base[1]|scaled<<7
+	}
 	return h.try(append(base, testkit.Hex(h.tb, extension)...), p)
 }
 
@@ -116,6 +122,19 @@ func TestFourListEncodings(t *testing.T) {
 	require.ErrorIs(t, h.uor2("c9 44 81 63 40"), rohc.ErrNoContext, "unknown reference")
 	require.ErrorIs(t, h.uor2("c9 44 01 70"), rohc.ErrNoContext, "unknown index")
 	require.ErrorIs(t, h.uor2("c9 44 82 01 40"), rohc.ErrMalformed, "wrong count")
+	require.NoError(t, h.uo0())
+}
+
+func TestExtensionHeadersInExtension3(t *testing.T) {
+	h := newHandmade(t, true)
+	hop, routing := testkit.Hex(t, "00 00 01 04 00000000"), testkit.Hex(t, "2b 00 fd 00 00000000")
+	h.ip[0].extensions = [][]byte{hop, routing}
+	require.NoError(t, h.uor2("ca 18 00 80 22 01 89 0000010400000000 2b00fd0000000000"))
+	require.NoError(t, h.uo0())
+	h.ip[0].extensions = [][]byte{routing}
+	require.NoError(t, h.uor2("ca 08 80 82 01 40"))
+	require.ErrorIs(t, h.uor2("ca 10 06"), rohc.ErrUnsupported, "TCP")
+	require.ErrorIs(t, h.uor2("ca 08 80 01 a0 3300000000000000"), rohc.ErrUnsupported, "AH")
 	require.NoError(t, h.uo0())
 }
 
