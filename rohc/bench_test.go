@@ -12,9 +12,11 @@ import (
 )
 
 // voice is one IPv4 flow with UDP checksums and silence suppression.
-// Its packets lie side by side in memory, as they do for librohc.
-func voice() []timedPacket {
-	packets := newSource(1).speech(30000, 0)
+func voice() []timedPacket { return packed(newSource(1).speech(30000, 0)) }
+
+// packed lays packets side by side in memory, as they lie for librohc, so that
+// fetching them is not what gets timed.
+func packed(packets []timedPacket) []timedPacket {
 	all := make([]byte, 0, 74*len(packets))
 	for i, p := range packets {
 		all = append(all, p.data...)
@@ -112,7 +114,7 @@ func calls(n, each int) []timedPacket {
 			packets[j*n+i] = timedPacket{start.Add(time.Duration(j) * 20 * ms), s.next()}
 		}
 	}
-	return packets
+	return packed(packets)
 }
 
 func BenchmarkContexts(b *testing.B) {
