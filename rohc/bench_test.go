@@ -3,6 +3,7 @@ package rohc_test
 import (
 	"fmt"
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -117,12 +118,37 @@ func calls(n, each int) []timedPacket {
 	return packed(packets)
 }
 
+// advance moves each packet n packets on in its flow, so that a second pass is no
+// leap back. The UDP checksum, which a compressor only copies, goes stale.
+func advance(packets []timedPacket, n int) {
+	for i, p := range packets {
+		packets[i].at = p.at.Add(time.Duration(n) * 20 * ms)
+		be.PutUint16(p.data[4:], be.Uint16(p.data[4:])+uint16(n))
+		be.PutUint16(p.data[30:], be.Uint16(p.data[30:])+uint16(n))
+		be.PutUint32(p.data[32:], be.Uint32(p.data[32:])+320*uint32(n))
+		be.PutUint16(p.data[10:], 0)
+		be.PutUint16(p.data[10:], internetChecksum(p.data[:20]))
+	}
+}
+
 func BenchmarkContexts(b *testing.B) {
 	cfg := broadcast
 	cfg.MaxCID = 16383
 	for _, n := range []int{1, 100, 1000, 16384} {
 		packets := calls(n, max(16, 1<<17/n))
-		b.Run(fmt.Sprint("Compress/", n), func(b *testing.B) { benchmarkCompress(b, cfg, rohc.ProfileRTP, packets, nil) })
+		b.Run(fmt.Sprint("Compress/", n), func(b *testing.B) {
+			c, buf, packets := newLink(b, cfg), make([]byte, 0, 256), packed(slices.Clone(packets))
+			race(b, len(packets), func(count int) {
+				for _, p := range packets[:count] {
+					if _, err := c.Compress(p.at, buf, p.data, rohc.ProfileRTP); err != nil {
+						b.Fatal(err)
+					}
+				}
+				b.StopTimer()
+				advance(packets, len(packets)/n)
+				b.StartTimer()
+			}, nil)
+		})
 		b.Run(fmt.Sprint("Decompress/", n), func(b *testing.B) { benchmarkDecompress(b, cfg, rohc.ProfileRTP, packets, nil) })
 	}
 }
