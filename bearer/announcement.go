@@ -163,7 +163,10 @@ func (p *plan) newCompressor(epoch time.Time) (*rohc.Compressor, RoHCResult, err
 	if p.unaligned {
 		epoch = time.Time{}
 	}
-	c, err := rohc.NewCompressor(rohc.CompressorConfig{MaxCID: r.MaxCID, Refresh: r.Refresh, Period: p.alignedPeriod(), Epoch: epoch})
+	c, err := rohc.NewCompressor(rohc.CompressorConfig{
+		MaxCID: r.MaxCID, Refresh: r.Refresh, Period: p.alignedPeriod(), Epoch: epoch,
+		NoStaticID: true, // any phone may listen, so keep to RFC 3095
+	})
 	if err != nil {
 		return nil, RoHCSystemError, fmt.Errorf("%w: RoHC: %w", ErrConfig, err)
 	}

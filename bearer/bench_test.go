@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -32,15 +33,26 @@ func inBatches(b *testing.B, prepare func(n int) (work func())) {
 	b.StopTimer()
 }
 
+// timeLibrohc times librohc's compressor. It is nil without the tag librohc.
+var timeLibrohc func(b *testing.B, packets []timedPacket) time.Duration
+
 // One operation is one voice packet through FEC, RoHC and SYNC, with its share of
 // repair packets, closing PDUs and deadlines.
 func BenchmarkSenderVoice(b *testing.B) {
 	w, s := newWorkload(1), newBMSC(b, 1)
 	s.send(w.next(batch))
+	var theirs time.Duration
 	inBatches(b, func(n int) func() {
 		packets := w.next(n)
+		if timeLibrohc != nil { // by turns, so that both meet the same noise
+			theirs += timeLibrohc(b, packets)
+		}
 		return func() { s.send(packets) }
 	})
+	if theirs != 0 {
+		b.ReportMetric(float64(theirs)/float64(b.N), "librohc-ns/op")
+		b.ReportMetric(float64(theirs)/float64(b.Elapsed()), "x-librohc")
+	}
 }
 
 // One operation is one voice packet delivered. A third of them are recovered.

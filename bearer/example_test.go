@@ -132,7 +132,7 @@ func ExampleAccept() {
 }
 
 // A BM-SC: IP packets in, GTP-U for M1 out. The voice packet leaves at once. The
-// PDU that closes its period and its repair packet follow at the deadline.
+// deadlines bring the PDUs that close each period, and the repair packet.
 func ExampleSender() {
 	tmgi, packet, now := must(floorctl.NewTMGI(1, "001", "01")), voicePacket(0), time.UnixMilli(0)
 	sendOnM1 := func(datagram []byte) { fmt.Printf("at %d ms, %d bytes\n", now.UnixMilli(), len(datagram)) }
@@ -144,7 +144,7 @@ func ExampleSender() {
 	sender, err := bearer.NewSender(bearer.SenderConfig{Announcement: announcement})
 	check(err)
 	check(sender.Push(now, packet)) // an IP packet from the MCPTT server
-	for range 2 {
+	for range 3 {
 		for pdu, ok := sender.Poll(now); ok; pdu, ok = sender.Poll(now) {
 			sendOnM1(must(mbmssync.AppendGTPU(nil, 1, pdu)))
 		}
@@ -153,7 +153,8 @@ func ExampleSender() {
 	// Output:
 	// at 0 ms, 100 bytes
 	// at 20 ms, 26 bytes
-	// at 20 ms, 102 bytes
+	// at 60 ms, 102 bytes
+	// at 60 ms, 26 bytes
 }
 
 // A phone is configured from the two bodies of a SIP MESSAGE alone.

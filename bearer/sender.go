@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"time"
 
 	"github.com/mcx-go/mbms/fec"
 	"github.com/mcx-go/mbms/internal/clock"
-	"github.com/mcx-go/mbms/internal/deadline"
 	"github.com/mcx-go/mbms/internal/ipudp"
 	"github.com/mcx-go/mbms/rohc"
 	mbmssync "github.com/mcx-go/mbms/sync"
@@ -54,6 +54,9 @@ type SenderStats struct {
 
 // Sender is the BM-SC's side of one bearer. It takes the IP packets that arrive
 // on MB2-U, adds FEC, compresses headers, and gives SYNC PDUs for M1.
+//
+// A call's repair packets leave with its next voice packet in their period, or
+// else just before SYNC closes that period. So M1 has no burst at each boundary.
 type Sender struct {
 	plan
 	compressor *rohc.Compressor // nil without RoHC
@@ -64,11 +67,16 @@ type Sender struct {
 
 	calls  map[netip.AddrPort]*sendingCall
 	recent *sendingCall // saves a look-up when a call's packets come together
-	timers deadline.Queue[*sendingCall]
+	agenda []appointment
 	linger time.Duration
 
-	latest clock.Instant
-	held   int // bytes pushed since Poll last had nothing
+	sequences clock.Grid    // the times at which SYNC closes one
+	now       time.Time     // of the latest Push or Poll
+	latest    clock.Instant // the same
+	end       clock.Instant // of the open sequence
+	endTime   time.Time     // the same
+	drained   bool          // Poll had nothing, and nothing has happened since
+	held      int           // bytes pushed since then
 	// phase shifts the refresh intervals of an unaligned bearer, so that they
 	// count from its first packet, as they would in a sender blind to the radio.
 	phase time.Duration
@@ -100,6 +108,7 @@ func NewSender(cfg SenderConfig) (*Sender, error) {
 	// A period's packets are those that arrive in the period that ends one delay
 	// allowance before it. This is the alignment: RoHC and FEC count from there.
 	epoch := clock.At(cfg.SYNC.Epoch).Add(-cmp.Or(cfg.SYNC.Delay, mbmssync.DefaultDelay)).Time()
+	s.sequences, s.end = clock.Grid{Epoch: clock.At(epoch), Step: cfg.SYNC.Sequence}, math.MinInt64
 	if p.rohc != nil {
 		if s.compressor, _, err = s.newCompressor(epoch); err != nil {
 			return nil, err
@@ -122,18 +131,19 @@ func NewSender(cfg SenderConfig) (*Sender, error) {
 // others. A UDP packet with a wrong checksum, or one for the repair port, is
 // malformed.
 func (s *Sender) Push(now time.Time, packet []byte) error {
-	size, err := s.push(s.advance(now), packet)
+	s.advance(now)
+	size, err := s.push(packet)
 	if err != nil {
 		s.stats.Refused++
 		return err
 	}
 	s.stats.Packets++
 	s.stats.Bytes += uint64(size)
-	s.held += size
+	s.held, s.drained = s.held+size, false
 	return nil
 }
 
-func (s *Sender) push(now moment, packet []byte) (int, error) {
+func (s *Sender) push(packet []byte) (int, error) {
 	packet, err := ipudp.Trim(packet)
 	switch {
 	case err != nil:
@@ -144,12 +154,12 @@ func (s *Sender) push(now moment, packet []byte) (int, error) {
 		return 0, fmt.Errorf("%w: %d bytes wait for Poll", ErrFull, s.held)
 	}
 	if s.unaligned && s.stats.Packets == 0 {
-		s.phase = time.Duration(now.Instant)
+		s.phase = time.Duration(s.latest)
 	}
 	var d ipudp.Datagram
-	switch err := d.Unmarshal(packet); {
+	switch err := d.UnmarshalTrimmed(packet); {
 	case err != nil && errors.Is(err, ipudp.ErrNotUDP):
-		return len(packet), s.emit(now, packet, rohc.ProfileUncompressed)
+		return len(packet), s.emit(packet, rohc.ProfileUncompressed)
 	case err != nil:
 		return 0, fmt.Errorf("%w: %w", ErrMalformed, err)
 	case !ipudp.Intact(packet):
@@ -157,40 +167,38 @@ func (s *Sender) push(now moment, packet []byte) (int, error) {
 	case s.isRepair(&d):
 		return 0, fmt.Errorf("%w: port %d is the repair port", ErrMalformed, s.fec.repairPort)
 	case s.kind(&d) != KindVoice:
-		return len(packet), s.emit(now, packet, rohc.ProfileUDP)
+		return len(packet), s.emit(packet, rohc.ProfileUDP)
 	case s.fec == nil:
-		return len(packet), s.emit(now, packet, s.voiceProfile())
+		return len(packet), s.emit(packet, s.voiceProfile())
 	}
-	return len(packet), s.pushVoice(now, packet, &d)
+	return len(packet), s.pushVoice(packet, &d)
 }
 
 // Poll returns the next SYNC PDU. Call it until it returns false, after each Push
 // and at each Deadline. The PDU is valid until the next Push or Poll. For M1,
 // frame it with [mbmssync.AppendGTPU].
 func (s *Sender) Poll(now time.Time) ([]byte, bool) {
-	m := s.advance(now)
-	for {
-		if pdu, ok := s.packer.Poll(m.time); ok {
-			return pdu, true
-		}
-		c, ok := s.timers.Due(m.Instant)
-		if !ok {
-			s.held = 0
-			return nil, false
-		}
-		s.serve(m, c)
+	if s.advance(now); s.drained {
+		return nil, false
 	}
+	pdu, ok := s.packer.Poll(s.now)
+	if !ok {
+		s.drained, s.held = true, 0
+	}
+	return pdu, ok
 }
 
 // Deadline returns when Poll next has work. It returns false only before the
 // first Push or Poll. A Poll that is late by more than the SYNC delay allowance
 // costs packets.
 func (s *Sender) Deadline() (time.Time, bool) {
-	at, ok := s.packer.Deadline()
-	if next, running := s.timers.Next(); running && next < clock.At(at) {
-		return next.Time(), true
+	switch {
+	case s.drained:
+		return s.endTime, true
+	case s.end == math.MinInt64:
+		return time.Time{}, false
 	}
-	return at, ok
+	return s.now, true
 }
 
 // Stats returns the counters. Its cost grows with the number of calls.
@@ -206,27 +214,34 @@ func (s *Sender) Stats() SenderStats {
 	return stats
 }
 
-// moment is one reading of the clock in both its forms.
-type moment struct {
-	clock.Instant
-	time time.Time
+// advance moves the Sender's clock to now.
+func (s *Sender) advance(now time.Time) {
+	if t := clock.At(now); t >= s.end || t < s.latest {
+		s.leap(now, t)
+	} else {
+		s.now, s.latest = now, t
+	}
 }
 
-// advance hides a small step back of the clock, which FEC, RoHC and SYNC might
-// otherwise place in different periods. After a large one it wakes every call.
-func (s *Sender) advance(now time.Time) moment {
-	t := clock.At(now)
-	if t < s.latest {
-		if s.latest.Sub(t) <= s.period {
-			return moment{s.latest, s.latest.Time()}
-		}
-		for _, c := range s.calls {
-			c.lastVoice = t
-			s.wake(c, t)
+// leap is advance to a time past the open sequence, or back. It hides a small step
+// back, which FEC, RoHC and SYNC might otherwise place in different periods.
+func (s *Sender) leap(now time.Time, t clock.Instant) {
+	switch {
+	case t >= s.end:
+		s.sweep(s.end - 1)
+	case s.latest.Sub(t) <= s.period:
+		return
+	default:
+		for i, a := range s.agenda {
+			a.call.lastVoice, s.agenda[i].at = t, t
 		}
 	}
-	s.latest = t
-	return moment{t, now}
+	if next := s.end.Add(s.sequences.Step); s.end <= t && t < next {
+		s.end = next // the usual case, which needs no division
+	} else {
+		s.end = s.sequences.Start(s.sequences.Index(t) + 1)
+	}
+	s.now, s.latest, s.endTime, s.drained = now, t, s.end.Time(), false
 }
 
 func (s *Sender) voiceProfile() rohc.Profile {
@@ -237,18 +252,18 @@ func (s *Sender) voiceProfile() rohc.Profile {
 }
 
 // emit compresses an IP packet and stamps it.
-func (s *Sender) emit(now moment, packet []byte, profile rohc.Profile) (err error) {
+func (s *Sender) emit(packet []byte, profile rohc.Profile) (err error) {
 	if s.compressor != nil {
-		at := now.time
+		at := s.now
 		if s.unaligned {
-			at = now.Add(-s.phase).Time()
+			at = s.latest.Add(-s.phase).Time()
 		}
 		if s.compressed, err = s.compressor.Compress(at, s.compressed[:0], packet, profile); err != nil {
 			return fmt.Errorf("%w: %w", ErrMalformed, err)
 		}
 		packet = s.compressed
 	}
-	if err = s.packer.Push(now.time, packet); err != nil {
+	if err = s.packer.Push(s.now, packet); err != nil {
 		return fmt.Errorf("%w: %w", ErrFull, err)
 	}
 	return nil

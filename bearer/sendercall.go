@@ -7,7 +7,6 @@ import (
 
 	"github.com/mcx-go/mbms/fec"
 	"github.com/mcx-go/mbms/internal/clock"
-	"github.com/mcx-go/mbms/internal/deadline"
 	"github.com/mcx-go/mbms/internal/ipudp"
 	"github.com/mcx-go/mbms/internal/ring"
 	"github.com/mcx-go/mbms/rohc"
@@ -22,17 +21,24 @@ type sendingCall struct {
 	last      udpHeaders
 	repairID  uint16 // the IPv4 ID of the repair flow
 	lastVoice clock.Instant
-	wakeAt    clock.Instant
-	timer     deadline.Timer[*sendingCall]
+	place     int // in the agenda
 	to        netip.AddrPort
+}
+
+// appointment says when a call next has work, or is to be forgotten. They are
+// kept in one array, so that finding those that are due touches no other call.
+type appointment struct {
+	at   clock.Instant
+	call *sendingCall
 }
 
 // udpHeaders is an IP header and a UDP header.
 type udpHeaders struct {
-	bytes    [ipudp.IPv6Size + ipudp.UDPSize]byte
-	size     uint8
-	checksum bool
+	bytes [ipudp.IPv6Size + ipudp.UDPSize]byte
+	size  uint8
 }
+
+func (h *udpHeaders) set(headers []byte) { h.size = uint8(copy(h.bytes[:], headers)) }
 
 // CallStats returns the FEC counters of the call to the given address and port,
 // if the Sender has such a call. Rising Overruns mean that it sends faster than
@@ -45,7 +51,7 @@ func (s *Sender) CallStats(destination netip.AddrPort) (fec.EncoderStats, bool) 
 	return c.encoder.Stats(), true
 }
 
-func (s *Sender) pushVoice(now moment, packet []byte, d *ipudp.Datagram) (err error) {
+func (s *Sender) pushVoice(packet []byte, d *ipudp.Datagram) (err error) {
 	c, known := s.recent, true
 	if c == nil || c.to != d.Destination {
 		c, known = s.calls[d.Destination]
@@ -55,71 +61,91 @@ func (s *Sender) pushVoice(now moment, packet []byte, d *ipudp.Datagram) (err er
 			return fmt.Errorf("%w: MaxCalls is %d", ErrFull, s.maxCalls)
 		}
 		c = &sendingCall{to: d.Destination}
-		c.timer.Owner = c
 		if c.encoder, err = fec.NewEncoder(s.encoding); err != nil {
 			return err
 		}
 	}
 	// The encoder is drained after each packet, so only the size can be at fault.
-	if err = c.encoder.Push(now.time, d.Payload); err != nil {
+	if err = c.encoder.Push(s.now, d.Payload); err != nil {
 		return fmt.Errorf("%w: %w", ErrTooLarge, err)
 	}
 	if !known {
-		s.calls[d.Destination] = c
+		s.calls[d.Destination], c.place = c, len(s.agenda)
+		s.agenda = append(s.agenda, appointment{call: c})
 	}
-	s.recent = c
-	h := c.waiting.Push()
-	h.size, h.checksum = uint8(copy(h.bytes[:], packet[:len(packet)-len(d.Payload)])), !d.NoChecksum
-	c.lastVoice = now.Instant
-	s.serve(now, c)
+	s.recent, c.lastVoice = c, s.latest
+	s.serve(c, packet[:len(packet)-len(d.Payload)])
 	return nil
 }
 
-// serve sends what a call has due, and sets its timer or forgets it.
-func (s *Sender) serve(now moment, c *sendingCall) {
-	for p, ok := c.encoder.Poll(now.time); ok; p, ok = c.encoder.Poll(now.time) {
-		if s.sendCoded(now, c, p) != nil {
+// sweep serves the calls that have something due at t, and forgets those long silent.
+func (s *Sender) sweep(t clock.Instant) {
+	for i := len(s.agenda) - 1; i >= 0; i-- {
+		if s.agenda[i].at > t {
+			continue
+		}
+		c := s.agenda[i].call
+		s.now, s.latest = t.Time(), t
+		if s.serve(c, nil); s.agenda[i].at <= t {
+			s.forget(c)
+		}
+	}
+}
+
+func (s *Sender) forget(c *sendingCall) {
+	last := len(s.agenda) - 1
+	s.agenda[last].call.place = c.place
+	s.agenda[c.place], s.agenda[last] = s.agenda[last], appointment{}
+	s.agenda, s.recent = s.agenda[:last], nil
+	addEncoderStats(&s.stats.FEC, c.encoder.Stats())
+	delete(s.calls, c.to)
+}
+
+// serve sends what a call has due, and makes its next appointment. If the encoder
+// has just taken a payload, headers are those of its packet.
+func (s *Sender) serve(c *sendingCall, headers []byte) {
+	for p, ok := c.encoder.Poll(s.now); ok; p, ok = c.encoder.Poll(s.now) {
+		var err error
+		switch {
+		case p.Repair:
+			err = s.sendRepair(c, p.Data)
+		case c.waiting.Len() > 0:
+			c.last = *c.waiting.Pop()
+			err = s.sendSource(c, p.Data)
+		default:
+			c.last.set(headers)
+			headers, err = nil, s.sendSource(c, p.Data)
+		}
+		if err != nil {
 			s.stats.Dropped++
 		}
 	}
+	if headers != nil {
+		c.waiting.Push().set(headers)
+	}
 	if at, busy := c.encoder.Deadline(); busy {
-		s.wake(c, clock.At(at))
-	} else if end := c.lastVoice.Add(s.linger); now.Instant < end {
-		s.wake(c, end)
+		s.agenda[c.place].at = clock.At(at)
 	} else {
-		s.timers.Stop(&c.timer)
-		addEncoderStats(&s.stats.FEC, c.encoder.Stats())
-		delete(s.calls, c.to)
-		s.recent = nil
+		s.agenda[c.place].at = c.lastVoice.Add(s.linger)
 	}
 }
 
-func (s *Sender) wake(c *sendingCall, at clock.Instant) {
-	if at != c.wakeAt || !c.timer.Running() {
-		c.wakeAt = at
-		s.timers.Set(&c.timer, at)
-	}
+func (s *Sender) sendSource(c *sendingCall, payload []byte) error {
+	s.packet = append(append(s.packet[:0], c.last.bytes[:c.last.size]...), payload...)
+	ipudp.Reseal(s.packet) // for the payload ID
+	return s.emit(s.packet, s.voiceProfile())
 }
 
-// sendCoded puts IP and UDP headers on a source or repair packet.
-func (s *Sender) sendCoded(now moment, c *sendingCall, p fec.Packet) error {
-	if !p.Repair {
-		c.last = *c.waiting.Pop()
-	}
-	s.packet = append(append(s.packet[:0], c.last.bytes[:c.last.size]...), p.Data...)
-	if !p.Repair {
-		ipudp.Reseal(s.packet) // for the payload ID
-		return s.emit(now, s.packet, s.voiceProfile())
-	}
+func (s *Sender) sendRepair(c *sendingCall, payload []byte) error {
+	s.packet = append(append(s.packet[:0], c.last.bytes[:c.last.size]...), payload...)
 	udp := s.packet[c.last.size-ipudp.UDPSize:]
-	binary.BigEndian.PutUint16(udp, c.to.Port())
-	binary.BigEndian.PutUint16(udp[2:], s.fec.repairPort)
+	binary.BigEndian.PutUint32(udp, uint32(c.to.Port())<<16|uint32(s.fec.repairPort))
 	if c.to.Addr().Is4() {
 		c.repairID++
 		binary.BigEndian.PutUint16(s.packet[4:], c.repairID)
 	}
-	ipudp.Seal(s.packet, c.last.checksum)
-	return s.emit(now, s.packet, rohc.ProfileUDP)
+	ipudp.Seal(s.packet, udp[6]|udp[7] != 0)
+	return s.emit(s.packet, rohc.ProfileUDP)
 }
 
 func addEncoderStats(sum *fec.EncoderStats, s fec.EncoderStats) {

@@ -15,6 +15,9 @@ type table struct {
 	newest  uint16   // of the ring that older and newer form
 }
 
+// fewFlows is how many make it likely that a packet is of the last flow but one.
+const fewFlows = 4
+
 // noSlot ends a bucket.
 const noSlot = 0xffff
 
@@ -36,6 +39,11 @@ func (t *table) find(key []byte) *flow {
 	}
 	if f := t.slots[t.newest].flow; bytes.Equal(f.key(), key) {
 		return f
+	}
+	// Two flows often take turns, as voice and its repair packets do.
+	if i := t.slots[t.newest].older; len(t.slots) <= fewFlows && bytes.Equal(t.slots[i].flow.key(), key) {
+		t.touch(i)
+		return t.slots[i].flow
 	}
 	hash := t.hash(key)
 	for i := *t.bucket(hash); i != noSlot; i = t.slots[i].next {

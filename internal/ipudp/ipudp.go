@@ -64,6 +64,11 @@ func (d *Datagram) Unmarshal(b []byte) error {
 	if err != nil {
 		return err
 	}
+	return d.UnmarshalTrimmed(b)
+}
+
+// UnmarshalTrimmed is Unmarshal for what Trim has returned.
+func (d *Datagram) UnmarshalTrimmed(b []byte) error {
 	var src, dst netip.Addr
 	var id uint16
 	switch {
