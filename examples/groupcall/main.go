@@ -23,15 +23,16 @@ const about = `groupcall sends speech through RTP, FEC, RoHC, SYNC and the eNB's
 phone that loses whole transport blocks, and reports bytes, losses and delay.`
 
 type options struct {
-	in, out, m1Pcap, airPcap, svg string
-	period, refresh               time.Duration
-	uplink, jitter, svgFrom       time.Duration
-	fec, rohc, align, ipv6, json  bool
-	code                          fec.Code
-	loss, burst                   float64
-	pattern                       string
-	repeat                        int
-	seed                          int64
+	in, out, svg                 string
+	m1Pcap, airPcap, rtpPcap     string
+	period, refresh              time.Duration
+	uplink, jitter, svgFrom      time.Duration
+	fec, rohc, align, ipv6, json bool
+	code                         fec.Code
+	loss, burst                  float64
+	pattern                      string
+	repeat                       int
+	seed                         int64
 }
 
 type report struct {
@@ -59,7 +60,7 @@ func run(args []string, stdout, _ io.Writer) error {
 		return err
 	}
 	plain := o
-	plain.rohc, plain.out, plain.m1Pcap, plain.airPcap, plain.svg = false, "", "", "", ""
+	plain.rohc, plain.out, plain.m1Pcap, plain.airPcap, plain.rtpPcap, plain.svg = false, "", "", "", "", ""
 	uncompressed, err := simulate(plain, frames)
 	if err != nil {
 		return err
@@ -103,6 +104,7 @@ func parseFlags(args []string, help io.Writer) (o options, err error) {
 	f.Int64Var(&o.seed, "seed", 1, "seed of the losses and the jitter")
 	f.StringVar(&o.m1Pcap, "m1-pcap", "", "write M1 (GTP-U and SYNC) to this capture `file`")
 	f.StringVar(&o.airPcap, "air-pcap", "", "write the transport blocks sent to this capture `file`")
+	f.StringVar(&o.rtpPcap, "rtp-pcap", "", "write the voice as it reaches the de-jitter buffer to this capture `file`")
 	f.StringVar(&o.svg, "svg", "", "draw 16 periods as a timeline in this `file`")
 	f.DurationVar(&o.svgFrom, "svg-from", 0, "where in the call the timeline begins (default: just before the first lost voice)")
 	f.BoolVar(&o.json, "json", false, "print the result as JSON")
@@ -129,7 +131,7 @@ func parseFlags(args []string, help io.Writer) (o options, err error) {
 	case given["svg-from"] && o.svgFrom < 0:
 		return o, errors.New("-svg-from is negative")
 	}
-	for _, path := range []string{o.out, o.m1Pcap, o.airPcap, o.svg} {
+	for _, path := range []string{o.out, o.m1Pcap, o.airPcap, o.rtpPcap, o.svg} {
 		if capture.SameFile(o.in, path) {
 			return o, fmt.Errorf("%s is the input, and would be overwritten", path)
 		}

@@ -111,7 +111,9 @@ func TestDefaults(t *testing.T) {
 
 func TestTsharkDecodesTheCaptures(t *testing.T) {
 	m1, air := filepath.Join(t.TempDir(), "m1.pcap"), filepath.Join(t.TempDir(), "air.pcap")
-	r := groupcall(t, "-in", randomSpeech(t, 1, 10), "-m1-pcap", m1, "-air-pcap", air)
+	voice := filepath.Join(t.TempDir(), "rtp.pcap")
+	r := groupcall(t, "-in", randomSpeech(t, 1, 10), "-m1-pcap", m1, "-air-pcap", air, "-rtp-pcap", voice)
+	require.Equal(t, r.FramesPlayed, strings.Count(testkit.Tshark(t, voice, "-d", "udp.port==5004,rtp", "-Y", "rtp.p_type == 97"), "\n"))
 
 	types := strings.Fields(testkit.Tshark(t, m1, "-o", "gtp.dissect_tpdu_as:SYNC", "-Y", "udp.dstport == 2152", "-T", "fields", "-e", "sync.type"))
 	require.Len(t, types, len(testkit.ReadCapture(t, m1)))

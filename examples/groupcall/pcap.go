@@ -1,8 +1,11 @@
 package main
 
 import (
+	"errors"
 	"net/netip"
 	"time"
+
+	"github.com/pion/rtp"
 
 	"github.com/mcx-go/mbms/examples/internal/capture"
 	"github.com/mcx-go/mbms/msp"
@@ -22,12 +25,15 @@ var (
 	m1Group     = netip.AddrPortFrom(netip.MustParseAddr("233.252.0.100"), mbmssync.GTPUPort)
 	antenna     = netip.MustParseAddrPort("198.51.100.2:9999")
 	airListener = netip.MustParseAddrPort("198.51.100.3:9999")
+	modem       = netip.MustParseAddrPort("198.51.100.3:5004")
+	application = netip.MustParseAddrPort("198.51.100.4:5004")
 )
 
 // captureFile is a capture that may not have been asked for.
 type captureFile struct {
 	writer *capture.Writer
 	buf    []byte
+	err    error // of writeRTP, for close to return
 }
 
 func (c *captureFile) create(path string) (err error) {
@@ -55,9 +61,18 @@ func (c *captureFile) writeBlock(block msp.Block) error {
 	return c.writer.WriteUDP(block.Time, antenna, airListener, c.buf)
 }
 
+func (c *captureFile) writeRTP(now time.Time, p *rtp.Packet) {
+	if c.writer == nil || c.err != nil {
+		return
+	}
+	if c.buf, c.err = p.Marshal(); c.err == nil {
+		c.err = c.writer.WriteUDP(now, modem, application, c.buf)
+	}
+}
+
 func (c *captureFile) close() error {
 	if c.writer == nil {
 		return nil
 	}
-	return c.writer.Close()
+	return errors.Join(c.err, c.writer.Close())
 }

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/pion/rtp"
+
 	"github.com/mcx-go/mbms/bearer"
 	"github.com/mcx-go/mbms/examples/internal/awb"
 	"github.com/mcx-go/mbms/examples/internal/call"
@@ -31,7 +33,7 @@ type simulation struct {
 	channel  *sim.Channel
 	phone    *call.Phone
 	timeline *timeline
-	air      captureFile
+	air, rtp captureFile
 
 	firstVoice time.Time // the start of the first period with voice
 	nextPlay   time.Time // the phone's audio clock
@@ -59,11 +61,14 @@ func simulate(o options, frames []awb.Frame) (_ *simulation, err error) {
 		return nil, err
 	}
 	var m1 captureFile
-	defer func() { err = errors.Join(err, m1.close(), s.air.close()) }()
-	if err := errors.Join(m1.create(o.m1Pcap), s.air.create(o.airPcap)); err != nil {
+	defer func() { err = errors.Join(err, m1.close(), s.air.close(), s.rtp.close()) }()
+	if err := errors.Join(m1.create(o.m1Pcap), s.air.create(o.airPcap), s.rtp.create(o.rtpPcap)); err != nil {
 		return nil, err
 	}
-	s.network.OnPDU, s.network.OnBlock, s.phone.OnVoice = m1.writePDU, s.radio, s.timeline.heard
+	s.network.OnPDU, s.network.OnBlock, s.phone.OnVoice = m1.writePDU, s.radio, func(now time.Time, p *rtp.Packet, recovered bool) {
+		s.timeline.heard(now, p, recovered)
+		s.rtp.writeRTP(now, p)
+	}
 
 	if err := s.talk(frames); err != nil {
 		return nil, err
@@ -89,7 +94,7 @@ func (s *simulation) talk(frames []awb.Frame) error {
 	spoken, now := sim.Start.Add(floorLead), sim.Start
 	s.phone.Recording.Start(call.TalkerSSRC, call.Timestamp(spoken))
 	for _, frame := range frames {
-		rtp, err := talker.Packet(spoken, frame)
+		packet, err := talker.Packet(spoken, frame)
 		if err != nil {
 			return err
 		}
@@ -98,8 +103,8 @@ func (s *simulation) talk(frames []awb.Frame) error {
 		if at := spoken.Add(s.uplink + time.Duration(rng.Int64N(int64(s.jitter)+1))); at.After(now) {
 			now = at
 		}
-		if rtp != nil {
-			if err := s.sendVoice(now, rtp); err != nil {
+		if packet != nil {
+			if err := s.sendVoice(now, packet); err != nil {
 				return err
 			}
 		}
@@ -118,11 +123,11 @@ func (s *simulation) talk(frames []awb.Frame) error {
 	return err
 }
 
-func (s *simulation) sendVoice(now time.Time, rtp []byte) error {
+func (s *simulation) sendVoice(now time.Time, voice []byte) error {
 	if err := s.sendControl(now); err != nil {
 		return err
 	}
-	packet, err := s.server.Voice(now, call.TalkerSSRC, rtp)
+	packet, err := s.server.Voice(now, call.TalkerSSRC, voice)
 	if err != nil {
 		return err
 	}
