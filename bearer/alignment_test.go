@@ -160,8 +160,7 @@ func TestFullHeadersOpenEachRefreshInterval(t *testing.T) {
 			for sdu, ok := reassembler.Poll(b.Time); ok; sdu, ok = reassembler.Poll(b.Time) {
 				info, err := rohc.Inspect(sdu.Data, 15)
 				require.NoError(t, err)
-				// A period is sent one period after the BM-SC began to fill it.
-				interval := fmt.Sprint(info.CID, b.Time.Add(-40*ms).Sub(t0)/refresh)
+				interval := fmt.Sprint(info.CID, b.Time.Sub(t0)/refresh)
 				require.True(t, seen[interval] || info.FullHeader, "refresh %v at %v", refresh, b.Time.Sub(t0))
 				if seen[interval] = true; !info.FullHeader {
 					short++

@@ -160,7 +160,9 @@ func (p *plan) newCompressor(epoch time.Time) (*rohc.Compressor, RoHCResult, err
 	case r.Refresh < time.Millisecond || r.Refresh > maxRefresh:
 		return nil, RoHCSystemError, fmt.Errorf("%w: RoHC.Refresh %v is not within 1ms to %v", ErrConfig, r.Refresh, maxRefresh)
 	}
-	if p.unaligned {
+	// A period is filled during the one before it. So on air, refresh intervals
+	// count from the SYNC epoch.
+	if epoch = epoch.Add(-p.period); p.unaligned {
 		epoch = time.Time{}
 	}
 	c, err := rohc.NewCompressor(rohc.CompressorConfig{
