@@ -102,7 +102,7 @@ func TestRandomCallsPlayWholeUnderAllowedLoss(t *testing.T) {
 		played, now := 0, t0.Add(time.Duration(rng.IntN(20))*ms)
 		playTo := func(end time.Time) {
 			for ; now.Before(end); now = now.Add(20 * ms) {
-				if buffer.Pull(now).Kind == jitter.Audio {
+				if buffer.Pull(now).Kind == jitter.KindAudio {
 					played++
 				}
 			}

@@ -85,7 +85,7 @@ func (c *longCall) sendFloor(now time.Time) {
 
 func (c *longCall) hear(b msp.Block) {
 	for ; c.nextPlay.Before(b.Time); c.nextPlay = c.nextPlay.Add(20 * ms) {
-		if c.buffer.Pull(c.nextPlay).Kind == jitter.Audio {
+		if c.buffer.Pull(c.nextPlay).Kind == jitter.KindAudio {
 			c.played++
 		}
 	}
@@ -100,7 +100,7 @@ func (c *longCall) hear(b msp.Block) {
 			return
 		}
 		require.NoError(c.tb, c.message.Unmarshal(p.Payload))
-		fresh, err := c.tracker.Push(b.Time, "sip:engine4@fire.example", floorctl.Unicast, &c.message)
+		fresh, err := c.tracker.Push(b.Time, "sip:engine4@fire.example", floorctl.PathUnicast, &c.message)
 		require.NoError(c.tb, err)
 		if fresh {
 			c.events++

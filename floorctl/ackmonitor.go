@@ -50,7 +50,8 @@ type AckMonitorStats struct {
 // Fallback says that a client no longer hears a group's broadcast, and should
 // get it by unicast.
 type Fallback struct {
-	Group, Client string // as they were first given to Join
+	Group  GroupID // as it was first given to Join
+	Client UserID  // likewise
 }
 
 // AckMonitor finds the clients that have left MBMS coverage, from the
@@ -63,8 +64,7 @@ type Fallback struct {
 // starts the count again. A client is reported once, and is watched again after
 // either of those or a new Join.
 //
-// The work of a request grows only with the clients that fail to answer it. An
-// AckMonitor is not safe for concurrent use.
+// The work of a request grows only with the clients that fail to answer it.
 type AckMonitor struct {
 	cfg     AckMonitorConfig
 	clock   steady.Clock
@@ -78,14 +78,14 @@ type AckMonitor struct {
 
 type ackGroup struct {
 	timer   deadline.Timer[*ackGroup] // runs while a request is open
-	id      string
+	id      GroupID
 	members int
 	request uint64             // counts the requests
 	watched chain.List[member] // the connected members, by rising member.clear
 }
 
 type ackClient struct {
-	id      string
+	id      UserID
 	state   RRCState
 	members []*member
 }
@@ -115,7 +115,7 @@ func NewAckMonitor(cfg AckMonitorConfig) (*AckMonitor, error) {
 // group on MBMS. The state of a new client is unknown. A member beyond
 // MaxMembers, or a client's 1025th group, gives [ErrFull]; an identity that is
 // empty or over 255 bytes, [ErrConfig].
-func (a *AckMonitor) Join(group, client string) error {
+func (a *AckMonitor) Join(group GroupID, client UserID) error {
 	if err := cmp.Or(checkID(ErrConfig, "the group", group), checkID(ErrConfig, "the client", client)); err != nil {
 		return err
 	}
@@ -147,7 +147,7 @@ func (a *AckMonitor) Join(group, client string) error {
 
 // Leave undoes Join, if there was one. A client's state is forgotten with its
 // last group.
-func (a *AckMonitor) Leave(group, client string) {
+func (a *AckMonitor) Leave(group GroupID, client UserID) {
 	m := a.find(group, client)
 	if m == nil {
 		return
@@ -167,7 +167,7 @@ func (a *AckMonitor) Leave(group, client string) {
 // SetState notes a client's radio state, for all its groups. It returns
 // [ErrUnknownClient] for a client that is in none, and [ErrConfig] for a state
 // that does not exist.
-func (a *AckMonitor) SetState(client string, state RRCState) error {
+func (a *AckMonitor) SetState(client UserID, state RRCState) error {
 	c := sipuri.Find(a.clients, client)
 	switch {
 	case state > RRCConnected:
@@ -186,7 +186,7 @@ func (a *AckMonitor) SetState(client string, state RRCState) error {
 // Expect notes that a request for acknowledgements has gone out to a group. A
 // Floor Ack does not say which request it answers, so requests within Timeout of
 // an earlier one, such as its copies on other bearers, merge with it.
-func (a *AckMonitor) Expect(now time.Time, group string) {
+func (a *AckMonitor) Expect(now time.Time, group GroupID) {
 	a.expire(now)
 	if g := sipuri.Find(a.groups, group); g != nil && !g.timer.Running() {
 		g.request++
@@ -197,7 +197,7 @@ func (a *AckMonitor) Expect(now time.Time, group string) {
 
 // Acknowledge notes a client's Floor Ack for a Floor Taken or Floor Idle of a
 // group. It returns [ErrUnknownClient] if the client has not joined that group.
-func (a *AckMonitor) Acknowledge(group, client string) error {
+func (a *AckMonitor) Acknowledge(group GroupID, client UserID) error {
 	m := a.find(group, client)
 	if m == nil {
 		return ErrUnknownClient
@@ -246,7 +246,7 @@ func (a *AckMonitor) expire(now time.Time) {
 	}
 }
 
-func (a *AckMonitor) find(group, client string) *member {
+func (a *AckMonitor) find(group GroupID, client UserID) *member {
 	if c := sipuri.Find(a.clients, client); c != nil {
 		g := sipuri.Find(a.groups, group)
 		for _, m := range c.members {

@@ -25,7 +25,7 @@ func newWatch(t *testing.T) *watch {
 
 // rounds makes n requests, each on two bearers, which the given clients answer.
 // It returns the clients that are moved to unicast.
-func (w *watch) rounds(n int, answering ...string) (moved []string) {
+func (w *watch) rounds(n int, answering ...UserID) (moved []UserID) {
 	for range n {
 		w.Expect(at(w.ms), group)
 		w.Expect(at(w.ms), group)
@@ -36,14 +36,14 @@ func (w *watch) rounds(n int, answering ...string) (moved []string) {
 		next, _ := w.Deadline()
 		require.Equal(w.t, at(w.ms), next)
 		for f, ok := w.Poll(next); ok; f, ok = w.Poll(next) {
-			require.Equal(w.t, group, f.Group)
+			require.EqualValues(w.t, group, f.Group)
 			moved = append(moved, f.Client)
 		}
 	}
 	return moved
 }
 
-func (w *watch) set(client string, s RRCState) { require.NoError(w.t, w.SetState(client, s)) }
+func (w *watch) set(client UserID, s RRCState) { require.NoError(w.t, w.SetState(client, s)) }
 
 func TestSilenceCountsOnlyWhenConnected(t *testing.T) {
 	w := newWatch(t)
@@ -52,7 +52,7 @@ func TestSilenceCountsOnlyWhenConnected(t *testing.T) {
 	w.set(bob, RRCConnected)
 	assert.Empty(t, w.rounds(10, bob))
 	assert.Empty(t, w.rounds(2))
-	assert.Equal(t, []string{bob}, w.rounds(1))
+	assert.Equal(t, []UserID{bob}, w.rounds(1))
 	assert.Empty(t, w.rounds(10), "reported once")
 	assert.Equal(t, AckMonitorStats{Requests: 33, Acks: 10, Missed: 3, Fallbacks: 1}, w.Stats())
 }
@@ -70,7 +70,7 @@ func TestWhatResetsTheCount(t *testing.T) {
 			reset(w)
 			assert.Empty(t, w.rounds(2), name)
 			w.set(ann, RRCConnected) // no change
-			assert.Equal(t, []string{ann}, w.rounds(1), name)
+			assert.Equal(t, []UserID{ann}, w.rounds(1), name)
 		}
 	}
 }
@@ -80,7 +80,7 @@ func TestConnectingAfterARequestOwesNothing(t *testing.T) {
 	w.Expect(at(0), group)
 	w.set(ann, RRCConnected)
 	assert.Empty(t, w.rounds(3))
-	assert.Equal(t, []string{ann}, w.rounds(1))
+	assert.Equal(t, []UserID{ann}, w.rounds(1))
 }
 
 func TestAckMonitorKeepsGroupsApart(t *testing.T) {
@@ -89,7 +89,7 @@ func TestAckMonitorKeepsGroupsApart(t *testing.T) {
 	w.set(ann, RRCConnected)
 	assert.Empty(t, w.rounds(2))
 	require.NoError(t, w.Acknowledge("sip:other@x", ann))
-	assert.Equal(t, []string{ann}, w.rounds(1))
+	assert.Equal(t, []UserID{ann}, w.rounds(1))
 	assert.ErrorIs(t, w.Acknowledge("sip:other@x", bob), ErrUnknownClient)
 }
 
@@ -115,7 +115,7 @@ func TestAckMonitorBounds(t *testing.T) {
 	a, err := NewAckMonitor(AckMonitorConfig{MaxMembers: maxClientGroups + 1})
 	require.NoError(t, err)
 	for i := range maxClientGroups {
-		require.NoError(t, a.Join(fmt.Sprint(i), ann))
+		require.NoError(t, a.Join(GroupID(fmt.Sprint(i)), ann))
 	}
 	assert.ErrorIs(t, a.Join(group, ann), ErrFull)
 	assert.NoError(t, a.Join(group, bob))

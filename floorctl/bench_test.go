@@ -41,13 +41,13 @@ func newSystem(tb testing.TB, cfg RepeaterConfig, quiet int) *system {
 		if g > 0 {
 			id = fmt.Sprintf("sip:group%d@example.org", g)
 		}
-		s.check(s.repeater.Start(start, id, mediaRoute, signallingRoute))
+		s.check(s.repeater.Start(start, GroupID(id), mediaRoute, signallingRoute))
 		for c := range 10 {
 			client := fmt.Sprintf("sip:user%d-%d@example.org", g, c)
-			s.check(s.monitor.Join(id, client))
-			s.check(s.monitor.SetState(client, RRCConnected-RRCState(bit(g == 0))))
+			s.check(s.monitor.Join(GroupID(id), UserID(client)))
+			s.check(s.monitor.SetState(UserID(client), RRCConnected-RRCState(bit(g == 0))))
 		}
-		s.check(second(s.repeater.Push(start, id, idle(s.number))))
+		s.check(second(s.repeater.Push(start, GroupID(id), idle(s.number))))
 		s.poll()
 	}
 	s.check(s.monitor.Join(busy, me))
@@ -145,8 +145,8 @@ func BenchmarkRepeat(b *testing.B) {
 			for g := range groups {
 				id := fmt.Sprintf("sip:group%d@example.org", g)
 				now = now.Add(time.Millisecond / time.Duration(groups))
-				require.NoError(b, r.Start(now, id, mediaRoute, signallingRoute))
-				require.NoError(b, second(r.Push(now, id, taken(1, ann))))
+				require.NoError(b, r.Start(now, GroupID(id), mediaRoute, signallingRoute))
+				require.NoError(b, second(r.Push(now, GroupID(id), taken(1, ann))))
 			}
 			b.ReportAllocs()
 			for b.Loop() {

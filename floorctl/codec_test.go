@@ -39,7 +39,7 @@ func blank(like codec) codec {
 	return new(SubchannelMessage)
 }
 
-func tmgi(serviceID uint32) TMGI {
+func tmgi(serviceID ServiceID) TMGI {
 	t, _ := NewTMGI(serviceID, "001", "01")
 	return t
 }
@@ -63,13 +63,13 @@ var vectors = []struct {
 		&Message{Type: FloorAck, SSRC: serverSSRC, Source: Some(SourceParticipatingFunction), Acknowledged: Some(FloorIdle)},
 		`Floor Ack ssrc=0x11223344 source=participating-function acknowledged="Floor Idle"`},
 	{"80cc000a 00000001 4d435054 00020700 0b0e0103 63617200 00000009 0000000a 11026661 13030400 2a000000",
-		&Message{Type: FloorRequest, SSRC: 1, Priority: Some[uint8](7), Track: TrackInfo{true, "car", []uint32{9, 10}}, FunctionalAlias: "fa", Location: Some(Location{LocationServiceArea, 42})},
+		&Message{Type: FloorRequest, SSRC: 1, Priority: Some[Priority](7), Track: TrackInfo{true, "car", []uint32{9, 10}}, FunctionalAlias: "fa", Location: Some(Location{LocationServiceArea, 42})},
 		`Floor Request ssrc=0x00000001 track={queueing=true type="car" references=[9 10]} priority=7 alias="fa" location=service-area:0x2a`},
 	{"91cc000e 00000001 4d435054 0102001e 07020002 0e060000 00050000 09016200 03020107 0e060000 00060000 09016300 03020200 0e060000 00040000",
 		&Message{Type: FloorGranted, AckRequested: true, SSRC: 1, Duration: Some(30 * time.Second), AudioSSRC: Some[uint32](4), QueueSize: Some[uint16](2), Queue: []QueueEntry{{5, "b", QueueInfo{1, 7}}, {6, "c", QueueInfo{2, 0}}}},
 		`Floor Granted ssrc=0x00000001 ack-requested duration=30s audio-ssrc=0x00000004 queue-size=2 queued={user="b" ssrc=0x00000005 position=1 priority=7} queued={user="c" ssrc=0x00000006 position=2 priority=0}`},
 	{"82cc000c 00000001 4d435054 0d021080 0f060201 61026262 100a0200 00000001 00000002 12040200 01660000 14040200 05070000",
-		&Message{Type: FloorTaken, SSRC: 1, Indicator: Some(EmergencyCall | MultiTalker), GrantedUsers: []string{"a", "bb"}, AudioSSRCs: []uint32{1, 2}, FunctionalAliases: []string{"", "f"}, Locations: []Location{{}, {LocationMBSFNArea, 7}}},
+		&Message{Type: FloorTaken, SSRC: 1, Indicator: Some(EmergencyCall | MultiTalker), GrantedUsers: []UserID{"a", "bb"}, AudioSSRCs: []uint32{1, 2}, FunctionalAliases: []string{"", "f"}, Locations: []Location{{}, {LocationMBSFNArea, 7}}},
 		`Floor Taken ssrc=0x00000001 indicator=emergency|multi-talker granted-users=["a" "bb"] audio-ssrcs=[0x00000001 0x00000002] aliases=["" "f"] locations=[not-provided mbsfn-area:0x7]`},
 	{"83cc0004 00000001 4d435054 02060007 66756c6c",
 		&Message{Type: FloorDeny, SSRC: 1, Reject: Some(Reject{DenyQueueFull, "full"})},
@@ -86,7 +86,7 @@ var vectors = []struct {
 		&Message{Type: UnicastMediaFlowControl, SSRC: 1, ResumeMedia: Some(true)},
 		`Unicast Media Flow Control ssrc=0x00000001 resume-media=true`},
 	{"8ecc0006 00000001 4d435054 16030101 62000000 15020001 17020004",
-		&Message{Type: QueuedFloorRequests, SSRC: 1, QueuedUsers: []string{"b"}, QueuePurpose: Some(CancelResult), QueueResult: Some(QueueSomeNotCancelled)},
+		&Message{Type: QueuedFloorRequests, SSRC: 1, QueuedUsers: []UserID{"b"}, QueuePurpose: Some(CancelResult), QueueResult: Some(QueueSomeNotCancelled)},
 		`Queued Floor Requests ssrc=0x00000001 queued-users=["b"] purpose=cancel-result result=some-not-cancelled`},
 	{"8fcc0003 00000001 4d435054 06016100", &Message{Type: FloorReleaseMultiTalker, SSRC: 1, UserID: "a"}, `Floor Release Multi Talker ssrc=0x00000001 user="a"`},
 
@@ -165,16 +165,16 @@ func TestC1_PaddingComesFromTheLength(t *testing.T) {
 		id := strings.Repeat("u", n)
 		field := append([]byte{idUserID, byte(n)}, id...)
 		padded := append(slices.Clone(field), make([]byte, -len(field)&3)...)
-		assert.Equal(t, floorPacket(t, FloorRequest, padded), encode(t, &Message{UserID: id}))
+		assert.Equal(t, floorPacket(t, FloorRequest, padded), encode(t, &Message{UserID: UserID(id)}))
 
 		// Field 0 with priority 0 follows, which looks much like more padding.
 		var m Message
 		require.NoError(t, m.Unmarshal(floorPacket(t, FloorRequest, append(padded, idPriority, 2, 0, 0))))
-		assert.Equal(t, Message{UserID: id, Priority: Some[uint8](0)}, m)
+		assert.Equal(t, Message{UserID: UserID(id), Priority: Some[Priority](0)}, m)
 
 		// pion fills an unfinished word with RTCP padding, which is not zero.
 		require.NoError(t, m.Unmarshal(floorPacket(t, FloorRequest, field)))
-		assert.Equal(t, Message{UserID: id}, m)
+		assert.Equal(t, Message{UserID: UserID(id)}, m)
 	}
 	var m Message
 	require.NoError(t, m.Unmarshal(testkit.Hex(t, "a5cc0004 00000000 4d435054 08020007 00000004")))
@@ -288,9 +288,9 @@ func TestAppendNamesWhatItCannotEncode(t *testing.T) {
 		"Type 7":       &Message{Type: 7},
 		"AckRequested": &Message{Type: FloorRevoke, AckRequested: true},
 		"Duration":     &Message{Duration: Some(1500 * time.Millisecond)},
-		"GrantedParty": &Message{GrantedParty: long},
+		"GrantedParty": &Message{GrantedParty: UserID(long)},
 		"Reject":       &Message{Reject: Some(Reject{Phrase: long[:254]})},
-		"GrantedUsers": &Message{GrantedUsers: []string{long[:127], long[:126]}},
+		"GrantedUsers": &Message{GrantedUsers: []UserID{UserID(long[:127]), UserID(long[:126])}},
 		"AudioSSRCs":   &Message{AudioSSRCs: make([]uint32, 64)},
 		"References":   &Message{Track: TrackInfo{Queueing: true}},
 		"Queue":        &Message{Type: FloorGranted, Queue: []QueueEntry{{UserID: "a"}}},
@@ -311,7 +311,7 @@ func TestAppendNamesWhatItCannotEncode(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 		assert.Equal(t, []byte{1, 2}, got, want)
 	}
-	assert.Len(t, encode(t, &Message{GrantedParty: long[:255]}), 12+260)
+	assert.Len(t, encode(t, &Message{GrantedParty: UserID(long[:255])}), 12+260)
 }
 
 func TestCodecsDoNotAllocate(t *testing.T) {
@@ -322,7 +322,7 @@ func TestCodecsDoNotAllocate(t *testing.T) {
 	}
 	for _, c := range "abc" {
 		id := "sip:" + strings.Repeat(string(c), 60) + "@example.org"
-		datagram = append(datagram, encode(t, &Message{Type: FloorTaken, GrantedParty: id, Unknown: []Field{{99, []byte(id)}}})...)
+		datagram = append(datagram, encode(t, &Message{Type: FloorTaken, GrantedParty: UserID(id), Unknown: []Field{{99, []byte(id)}}})...)
 	}
 	var m Message
 	var s SubchannelMessage

@@ -38,7 +38,7 @@ func setCount(name string, field *int, byDefault int) error {
 }
 
 // checkID refuses an identity that no message could carry. kind is the error to wrap.
-func checkID(kind error, name, id string) error {
+func checkID[T ~string](kind error, name string, id T) error {
 	if !sipuri.Fits(id) {
 		return fmt.Errorf("%w: %s has %d bytes, not 1 to %d", kind, name, len(id), sipuri.MaxSize)
 	}

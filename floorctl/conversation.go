@@ -58,7 +58,7 @@ func checkRoutes(routes []Route) error {
 
 // Transmission is a UDP payload for the caller to broadcast.
 type Transmission struct {
-	Group   string // as it was given to Start
+	Group   GroupID // as it was given to Start
 	To      Destination
 	Payload []byte // one message; valid until the next call on the Repeater
 
@@ -74,7 +74,7 @@ type Transmission struct {
 // timer stands for the earliest of its deadlines.
 type conversation struct {
 	timer  deadline.Timer[*conversation]
-	group  string
+	group  GroupID
 	routes []Route
 
 	active  clock.Instant // the last traffic, from which T15 counts

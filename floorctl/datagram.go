@@ -25,18 +25,21 @@ type Optional[T any] struct {
 // Some returns a field that is present.
 func Some[T any](value T) Optional[T] { return Optional[T]{Value: value, Valid: true} }
 
+// FieldID says which field of a message follows (clause 8.1.3).
+type FieldID uint8
+
 // Field is a field that a decoder did not understand: its ID is unassigned, or
 // its value is malformed or reserved. The rest of the message stands (clause
 // 8.1.4), and the field is encoded again as it came.
 type Field struct {
-	ID    uint8
+	ID    FieldID
 	Value []byte // at most 255 bytes, or 65535 if ID is 192 or more
 }
 
 // keepField adds a copy of a field to list, reusing the storage of the field
 // that last held that place.
 func keepField(list []Field, id uint8, value []byte) []Field {
-	return append(list, Field{ID: id, Value: append(spare(list).Value[:0], value...)})
+	return append(list, Field{ID: FieldID(id), Value: append(spare(list).Value[:0], value...)})
 }
 
 // spare returns what an earlier use of list left just past its end.
@@ -49,7 +52,7 @@ func spare[T any](list []T) (last T) {
 
 func writeFields(w *rtcpapp.Writer, list []Field) {
 	for _, f := range list {
-		w.Open(f.ID)
+		w.Open(uint8(f.ID))
 		w.Bytes(f.Value)
 		w.Close("a field of Unknown")
 	}

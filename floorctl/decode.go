@@ -124,11 +124,11 @@ func (m *Message) readNumber(id uint8, v uint16) bool {
 	high := uint8(v >> 8)
 	switch id {
 	case idPriority:
-		m.Priority = Some(high)
+		m.Priority = Some(Priority(high))
 	case idDuration:
 		m.Duration = Some(time.Duration(v) * time.Second)
 	case idQueueInfo:
-		m.QueueInfo = Some(QueueInfo{Position: high, Priority: uint8(v)})
+		m.QueueInfo = Some(QueueInfo{Position: QueuePosition(high), Priority: Priority(v)})
 	case idMayRequest:
 		if v > 1 {
 			return false
@@ -184,7 +184,7 @@ func (t *TrackInfo) read(v []byte, lastType string) bool {
 
 // cutQueueEntry reads the next three fields if they are those of a queued
 // request, in any order.
-func cutQueueEntry(body []byte, lastID string) (e QueueEntry, rest []byte, ok bool) {
+func cutQueueEntry(body []byte, lastID UserID) (e QueueEntry, rest []byte, ok bool) {
 	var ssrc, user, info []byte
 	for range 3 {
 		id, v, next, _ := rtcpapp.NextField(body)
@@ -201,7 +201,8 @@ func cutQueueEntry(body []byte, lastID string) (e QueueEntry, rest []byte, ok bo
 	if len(ssrc) != 6 || len(user) == 0 || len(info) != 2 {
 		return e, nil, false
 	}
-	return QueueEntry{binary.BigEndian.Uint32(ssrc), rtcpapp.Text(user, lastID), QueueInfo{info[0], info[1]}}, body, true
+	e = QueueEntry{binary.BigEndian.Uint32(ssrc), rtcpapp.Text(user, lastID), QueueInfo{QueuePosition(info[0]), Priority(info[1])}}
+	return e, body, true
 }
 
 func readWords(list []uint32, b []byte) []uint32 {
@@ -214,7 +215,7 @@ func readWords(list []uint32, b []byte) []uint32 {
 // readTexts replaces list with the strings of v, if v is sound.
 //
 //	| count | length | string | length | string | ...
-func readTexts(list *[]string, v []byte) bool {
+func readTexts[T ~string](list *[]T, v []byte) bool {
 	count, end := 0, 1
 	for ; end < len(v); count++ {
 		end += 1 + int(v[end])

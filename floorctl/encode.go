@@ -38,14 +38,14 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 		w.Text(m.Reject.Value.Phrase)
 		w.Close("Reject")
 	}
-	w.TextField(idGrantedParty, m.GrantedParty, "GrantedParty")
+	w.TextField(idGrantedParty, string(m.GrantedParty), "GrantedParty")
 	writeFlag(&w, idMayRequest, m.MayRequest, 1)
 	writeNumber(&w, idSource, m.Source)
 	if m.Acknowledged.Valid && m.Acknowledged.Value >= ackBit {
 		w.Fail(fmt.Errorf("type %d in Acknowledged has more than four bits", m.Acknowledged.Value))
 	}
 	writeOctet(&w, idAcknowledged, m.Acknowledged)
-	w.TextField(idUserID, m.UserID, "UserID")
+	w.TextField(idUserID, string(m.UserID), "UserID")
 	m.writeQueue(&w)
 	writeNumber(&w, idSequence, m.Sequence)
 	m.Track.write(&w)
@@ -61,7 +61,7 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 }
 
 func (m *Message) writeQueue(w *rtcpapp.Writer) {
-	w.TextField(idQueuedUserID, m.QueuedUserID, "QueuedUserID")
+	w.TextField(idQueuedUserID, string(m.QueuedUserID), "QueuedUserID")
 	if m.QueueInfo.Valid {
 		m.QueueInfo.Value.write(w)
 	}
@@ -71,7 +71,7 @@ func (m *Message) writeQueue(w *rtcpapp.Writer) {
 			w.Fail(errors.New("a Queue needs a Floor Granted, a QueueSize and a UserID in each entry"))
 		}
 		writeSSRC(w, e.SSRC)
-		w.TextField(idQueuedUserID, e.UserID, "a UserID of Queue")
+		w.TextField(idQueuedUserID, string(e.UserID), "a UserID of Queue")
 		e.Info.write(w)
 	}
 }
@@ -157,7 +157,7 @@ func writeSSRC(w *rtcpapp.Writer, ssrc uint32) {
 
 // writeTexts writes a count, then each string behind its length. A count or
 // length too big for its octet makes the field too long as well.
-func writeTexts(w *rtcpapp.Writer, id uint8, list []string, what string) {
+func writeTexts[T ~string](w *rtcpapp.Writer, id uint8, list []T, what string) {
 	if len(list) == 0 {
 		return
 	}
@@ -165,7 +165,7 @@ func writeTexts(w *rtcpapp.Writer, id uint8, list []string, what string) {
 	w.Uint(uint64(len(list)), 1)
 	for _, s := range list {
 		w.Uint(uint64(len(s)), 1)
-		w.Text(s)
+		w.Text(string(s))
 	}
 	w.Close(what)
 }

@@ -122,11 +122,11 @@ func ExampleTracker() {
 			fmt.Println(m.Type, "by", path)
 		}
 	}
-	hear(floorctl.MediaBearer, taken)
-	hear(floorctl.Unicast, taken)
-	hear(floorctl.Unicast, idle)
-	hear(floorctl.SignallingBearer, taken)
-	hear(floorctl.MediaBearer, idle)
+	hear(floorctl.PathMediaBearer, taken)
+	hear(floorctl.PathUnicast, taken)
+	hear(floorctl.PathUnicast, idle)
+	hear(floorctl.PathSignallingBearer, taken)
+	hear(floorctl.PathMediaBearer, idle)
 	fmt.Printf("%+v\n", tracker.Stats())
 	// Output:
 	// Floor Taken by media-bearer

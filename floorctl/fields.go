@@ -86,23 +86,30 @@ func (c Cause) describe(t MessageType) string {
 	return enumName(c, "Cause")
 }
 
+// Priority is that of a request for the floor (clause 8.2.3.2). 0 is the lowest,
+// and the default.
+type Priority uint8
+
 // QueueInfo is a request's place in the queue (clause 8.2.3.5).
 type QueueInfo struct {
-	Position uint8 // or NotQueued or PositionWithheld
-	Priority uint8
+	Position QueuePosition
+	Priority Priority
 }
 
-// The positions of a [QueueInfo] that are no place in the queue.
+// QueuePosition is a place in the queue of requests.
+type QueuePosition uint8
+
+// The positions that are no place in the queue.
 const (
-	NotQueued        = 254
-	PositionWithheld = 255 // queued, but the server does not say where
+	NotQueued        QueuePosition = 254
+	PositionWithheld QueuePosition = 255 // queued, but the server does not say where
 )
 
 // QueueEntry is a waiting request that an off-network Floor Granted hands on to
 // the next talker (clause 8.2.5).
 type QueueEntry struct {
 	SSRC   uint32
-	UserID string // must not be empty
+	UserID UserID // must not be empty
 	Info   QueueInfo
 }
 

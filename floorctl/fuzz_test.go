@@ -110,13 +110,13 @@ func FuzzRepeater(f *testing.F) {
 			id := []string{"sip:a@x", "sip:a@X", "sip:b@x", "sip:c@x"}[choice%4]
 			switch choice / 4 % 8 {
 			case 0:
-				_ = r.Start(now, id, mediaRoute)
+				_ = r.Start(now, GroupID(id), mediaRoute)
 			case 1:
-				_ = r.Start(now, id, signallingRoute, mediaRoute)
+				_ = r.Start(now, GroupID(id), signallingRoute, mediaRoute)
 			case 2:
-				_ = r.End(now, id)
+				_ = r.End(now, GroupID(id))
 			}
-			if ack, _ := r.Push(now, id, m); ack != nil {
+			if ack, _ := r.Push(now, GroupID(id), m); ack != nil {
 				require.NoError(t, new(Message).Unmarshal(ack))
 			}
 			require.LessOrEqual(t, len(r.groups), 2)
@@ -141,7 +141,7 @@ func FuzzAckMonitor(f *testing.F) {
 			owes   bool
 			missed int
 		}
-		members, connected, open := map[Fallback]*record{}, map[string]bool{}, map[string]bool{}
+		members, connected, open := map[Fallback]*record{}, map[UserID]bool{}, map[GroupID]bool{}
 		count := func(match func(Fallback) bool) (n int) {
 			for k := range members {
 				n += int(bit(match(k)))
@@ -150,7 +150,7 @@ func FuzzAckMonitor(f *testing.F) {
 		}
 		now := start
 		for _, op := range input {
-			key := Fallback{Group: "abcd"[op>>2&3:][:1], Client: "wxyz"[op&3:][:1]}
+			key := Fallback{Group: GroupID("abcd"[op>>2&3:][:1]), Client: UserID("wxyz"[op&3:][:1])}
 			sameClient, sameGroup := func(k Fallback) bool { return k.Client == key.Client }, func(k Fallback) bool { return k.Group == key.Group }
 			switch kind := op >> 4 % 7; kind {
 			case 0:

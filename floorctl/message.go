@@ -74,33 +74,33 @@ type Message struct {
 
 	Sequence  Optional[Sequence]  // Message Sequence Number
 	Indicator Optional[Indicator] // Floor Indicator
-	UserID    string              // an MCPTT ID; whose depends on Type
+	UserID    UserID              // whose it is depends on Type
 	Track     TrackInfo           // absent if it is empty
 
 	// A request, and the answer to it.
-	Priority Optional[uint8]         // 0 is the lowest and the default
+	Priority Optional[Priority]
 	Duration Optional[time.Duration] // how long the grant lasts: whole seconds, up to 65535
 	Reject   Optional[Reject]        // why the floor is denied or revoked
 
 	// The talker.
-	GrantedParty    string           // the talker's MCPTT ID, unless it is withheld
+	GrantedParty    UserID           // the talker's MCPTT ID, unless it is withheld
 	AudioSSRC       Optional[uint32] // of the talker's RTP, or of a queued participant
 	FunctionalAlias string
 	Location        Optional[Location]
 	MayRequest      Optional[bool] // Permission to Request the Floor
 
 	// The talkers of a multi-talker call, in the same order in each list.
-	GrantedUsers      []string
+	GrantedUsers      []UserID
 	AudioSSRCs        []uint32
 	FunctionalAliases []string
 	Locations         []Location
 
 	// The queue of requests.
 	QueueInfo    Optional[QueueInfo]
-	QueuedUserID string
+	QueuedUserID UserID
 	QueueSize    Optional[uint16]
 	Queue        []QueueEntry // only in an off-network Floor Granted, with QueueSize
-	QueuedUsers  []string
+	QueuedUsers  []UserID
 	QueuePurpose Optional[QueuePurpose]
 	QueueResult  Optional[QueueResult]
 

@@ -45,7 +45,7 @@ type sender struct {
 	unicast bool
 }
 
-func (m *numbered) sender() sender { return sender{m.ssrc, m.path == Unicast} }
+func (m *numbered) sender() sender { return sender{m.ssrc, m.path == PathUnicast} }
 
 // pathState is what one path has carried of the present run.
 type pathState struct {
@@ -143,7 +143,7 @@ func (o *order) settle(now clock.Instant, maxDelay time.Duration) {
 }
 
 func (o *order) fromPreviousRun(now clock.Instant, m *numbered) bool {
-	if o.retired.Valid && o.retired.Value.unicast == (m.path == Unicast) {
+	if o.retired.Valid && o.retired.Value.unicast == (m.path == PathUnicast) {
 		return now < o.retiredUntil && m.ssrc == o.retired.Value.ssrc
 	}
 	if now >= o.previousUntil {
@@ -171,7 +171,7 @@ func (o *order) newSender(m *numbered, ahead int, horizon clock.Instant) bool {
 		path.varied, o.retired = Some(max(position, o.position)), Optional[sender]{}
 	case step > 0 && ahead <= nearby && position >= o.settled:
 		// Another path has brought these numbers already.
-		o.retired, o.retiredUntil = Some(sender{path.ssrc.Value, m.path == Unicast}), horizon
+		o.retired, o.retiredUntil = Some(sender{path.ssrc.Value, m.path == PathUnicast}), horizon
 		path.ssrc.Value = m.ssrc
 	default:
 		return true
@@ -204,7 +204,7 @@ func (o *order) restart(now clock.Instant, m *numbered, maxDelay time.Duration) 
 		next.previousUntil = now.Add(maxDelay)
 	}
 	if was := o.paths[m.path].ssrc; was.Valid && was.Value != m.ssrc && !o.mixed(m.path) {
-		next.retired, next.retiredUntil = Some(sender{was.Value, m.path == Unicast}), next.previousUntil
+		next.retired, next.retiredUntil = Some(sender{was.Value, m.path == PathUnicast}), next.previousUntil
 	}
 	*o = next
 }

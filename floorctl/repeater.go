@@ -33,8 +33,7 @@ const (
 //
 // Call [Repeater.Poll] until it returns false after every other call, and at
 // each [Repeater.Deadline]. If four transmissions for each of MaxGroups, and at
-// least 256, are left waiting, calls that could add more return [ErrFull]. A
-// Repeater is not safe for concurrent use.
+// least 256, are left waiting, calls that could add more return [ErrFull].
 type Repeater struct {
 	cfg     RepeaterConfig
 	seed    maphash.Seed
@@ -62,7 +61,7 @@ func NewRepeater(cfg RepeaterConfig) (*Repeater, error) {
 // and the state of the floor.
 //
 // A bad group or route gives [ErrConfig]; a group beyond MaxGroups, [ErrFull].
-func (r *Repeater) Start(now time.Time, group string, routes ...Route) error {
+func (r *Repeater) Start(now time.Time, group GroupID, routes ...Route) error {
 	if err := checkID(ErrConfig, "the group", group); err != nil {
 		return err
 	}
@@ -103,7 +102,7 @@ func (r *Repeater) Start(now time.Time, group string, routes ...Route) error {
 //
 // Errors are [ErrNoConversation], [ErrFull], those of [Message.Append], and
 // [ErrTooLarge] for a message above 4096 bytes.
-func (r *Repeater) Push(now time.Time, group string, m *Message) (ack []byte, err error) {
+func (r *Repeater) Push(now time.Time, group GroupID, m *Message) (ack []byte, err error) {
 	c, err := r.find(group)
 	if err != nil {
 		return nil, err
@@ -168,7 +167,7 @@ func (r *Repeater) forward(now clock.Instant, c *conversation, m *Message) {
 // Touch notes that the group has media, which keeps its conversation alive
 // (clause 10.2.3.5). It is cheap enough to call for each RTP packet. Errors are
 // [ErrNoConversation] and [ErrFull].
-func (r *Repeater) Touch(now time.Time, group string) error {
+func (r *Repeater) Touch(now time.Time, group GroupID) error {
 	c, err := r.find(group)
 	if err == nil {
 		r.touch(r.clock.Advance(now), c)
@@ -179,7 +178,7 @@ func (r *Repeater) Touch(now time.Time, group string) error {
 // End ends the conversation of a call that was released or is moving to unicast,
 // with one Unmap Group To Bearer on each route (clause 10.2.3.11). Errors are
 // [ErrNoConversation] and [ErrFull].
-func (r *Repeater) End(now time.Time, group string) error {
+func (r *Repeater) End(now time.Time, group GroupID) error {
 	c, err := r.find(group)
 	if err == nil {
 		r.clock.Advance(now)
@@ -190,7 +189,7 @@ func (r *Repeater) End(now time.Time, group string) error {
 
 // Forget ends a conversation, if there is one, without an Unmap: no client is
 // listening any more (clause 10.2.3.10).
-func (r *Repeater) Forget(group string) {
+func (r *Repeater) Forget(group GroupID) {
 	if c := sipuri.Find(r.groups, group); c != nil {
 		r.timers.Stop(&c.timer)
 		delete(r.groups, sipuri.Key(group))
@@ -221,7 +220,7 @@ func (r *Repeater) Stats() RepeaterStats { return r.stats }
 
 func (r *Repeater) congested() bool { return r.out.Len() >= max(4*r.cfg.MaxGroups, 4*maxRoutes) }
 
-func (r *Repeater) find(group string) (*conversation, error) {
+func (r *Repeater) find(group GroupID) (*conversation, error) {
 	c := sipuri.Find(r.groups, group)
 	switch {
 	case c == nil:

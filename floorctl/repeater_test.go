@@ -55,7 +55,7 @@ func (r *rig) drain() {
 			what = fmt.Sprintf("%s#%d", strings.Fields(m.Type.String())[1], m.Sequence.Value)
 		} else {
 			require.NoError(r.t, s.Unmarshal(tx.Payload))
-			require.Equal(r.t, group, s.Group)
+			require.EqualValues(r.t, group, s.Group)
 			what = strings.Fields(s.Type.String())[0]
 		}
 		if what == "Map" {
@@ -209,11 +209,11 @@ func TestRepeaterRefusesBadInput(t *testing.T) {
 		assert.ErrorIs(t, err, ErrConfig)
 		assert.ErrorContains(t, err, want)
 	}
-	assert.ErrorIs(t, r.Start(start, strings.Repeat("g", 256), mediaRoute), ErrConfig)
+	assert.ErrorIs(t, r.Start(start, GroupID(strings.Repeat("g", 256)), mediaRoute), ErrConfig)
 	assert.ErrorIs(t, r.Start(start, "sip:other@x", mediaRoute), ErrFull)
 	_, err := r.Push(start, "sip:other@x", idle(2))
 	assert.ErrorIs(t, err, ErrNoConversation)
-	_, err = r.Push(start, group, taken(2, strings.Repeat("u", 256)))
+	_, err = r.Push(start, group, taken(2, UserID(strings.Repeat("u", 256))))
 	assert.ErrorIs(t, err, ErrMalformed)
 	_, err = r.Push(start, group, &Message{Type: FloorIdle, Unknown: []Field{{200, make([]byte, maxMessageSize)}}})
 	assert.ErrorIs(t, err, ErrTooLarge)
@@ -221,7 +221,7 @@ func TestRepeaterRefusesBadInput(t *testing.T) {
 
 	accepted := 0
 	for err = nil; err == nil; accepted++ {
-		_, err = r.Push(r.now, group, taken(Sequence(2+accepted), fmt.Sprint(accepted)))
+		_, err = r.Push(r.now, group, taken(Sequence(2+accepted), UserID(fmt.Sprint(accepted))))
 	}
 	assert.ErrorIs(t, err, ErrFull)
 	assert.Len(t, r.until(500), accepted-1)
@@ -233,7 +233,7 @@ func TestBadConfigIsNamed(t *testing.T) {
 		"MaxCopies":      second(NewRepeater(RepeaterConfig{MaxCopies: -1})),
 		"IdleTimeout":    second(NewRepeater(RepeaterConfig{IdleTimeout: 25 * time.Hour})),
 		"MaxDelay":       second(NewTracker(TrackerConfig{MaxDelay: -time.Second})),
-		"UserID":         second(NewTracker(TrackerConfig{UserID: strings.Repeat("u", 256)})),
+		"UserID":         second(NewTracker(TrackerConfig{UserID: UserID(strings.Repeat("u", 256))})),
 		"MaxMissed":      second(NewAckMonitor(AckMonitorConfig{MaxMissed: -1})),
 	} {
 		assert.ErrorIs(t, err, ErrConfig)

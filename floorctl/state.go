@@ -36,20 +36,20 @@ func summarise(seed maphash.Seed, m *Message) summary {
 	s.state.add(1<<32 | uint64(indicator)<<8 | uint64(m.Type))
 	switch m.Type {
 	case FloorTaken:
-		s.talker.addText(seed, m.GrantedParty)
+		s.talker.addText(seed, string(m.GrantedParty))
 		s.state.add(bit(m.MayRequest == Some(false)))
 		if m.AudioSSRC.Valid {
 			s.state.add(uint64(m.AudioSSRC.Value))
 		}
 		s.state.addText(seed, m.FunctionalAlias)
 		for _, user := range m.GrantedUsers {
-			s.state.addText(seed, user)
+			s.state.addText(seed, string(user))
 		}
 		for _, ssrc := range m.AudioSSRCs {
 			s.state.add(uint64(ssrc))
 		}
 	case FloorReleaseMultiTalker:
-		s.talker.addText(seed, m.UserID)
+		s.talker.addText(seed, string(m.UserID))
 	}
 	s.state.add(uint64(s.talker))
 	return s

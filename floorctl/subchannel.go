@@ -14,10 +14,14 @@ import (
 type Subchannel struct {
 	Address   netip.Addr // without a zone
 	MediaPort uint16
-	FloorPort uint16 // zero if FloorLine is
-	AudioLine uint8  // the number of the "m=audio" line, up to 15
-	FloorLine uint8  // that of the "m=application" line; zero if floor control shares MediaPort
+	FloorPort uint16    // zero if FloorLine is
+	AudioLine MediaLine // the "m=audio" line
+	FloorLine MediaLine // the "m=application" line; zero if floor control shares MediaPort
 }
+
+// MediaLine is the number of an m-line in the SDP of a bearer's announcement,
+// counted from 1. It is at most 15.
+type MediaLine uint8
 
 // Media returns where the conversation's RTP goes.
 func (s Subchannel) Media() netip.AddrPort { return netip.AddrPortFrom(s.Address, s.MediaPort) }
@@ -70,7 +74,7 @@ func subchannelFrom(v []byte) (s Subchannel, ok bool) {
 	if len(v) < 10 {
 		return s, false
 	}
-	s.AudioLine, s.FloorLine = v[0]>>4, v[0]&0xf
+	s.AudioLine, s.FloorLine = MediaLine(v[0]>>4), MediaLine(v[0]&0xf)
 	version, v := v[1]>>4, v[2:]
 	var floorPort uint64
 	if s.FloorLine != 0 {

@@ -39,7 +39,7 @@ const (
 type SubchannelMessage struct {
 	Type       SubchannelType
 	SSRC       uint32 // of the participating server
-	Group      string // the MCPTT Group ID, a SIP URI of at most 255 bytes
+	Group      GroupID
 	TMGI       TMGI
 	Subchannel Subchannel
 
@@ -79,7 +79,7 @@ func (m *SubchannelMessage) Append(dst []byte) ([]byte, error) {
 		return dst, err
 	}
 	w := rtcpapp.Begin(dst, uint8(m.Type), m.SSRC, rtcpapp.Subchannel)
-	w.TextField(idGroup, m.Group, "Group")
+	w.TextField(idGroup, string(m.Group), "Group")
 	if m.TMGI.IsValid() {
 		m.TMGI.write(&w)
 	}

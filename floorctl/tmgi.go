@@ -24,11 +24,14 @@ type TMGI struct {
 	size   uint8
 }
 
+// ServiceID is the MBMS service ID of a [TMGI]. It has 24 bits.
+type ServiceID uint32
+
 // NewTMGI returns the TMGI of a service in the network with the given mobile
 // country code (three digits) and mobile network code (two or three). If both
 // are empty the TMGI has the short form, which names no network. Errors wrap
 // [ErrMalformed].
-func NewTMGI(serviceID uint32, mcc, mnc string) (TMGI, error) {
+func NewTMGI(serviceID ServiceID, mcc, mnc string) (TMGI, error) {
 	t := TMGI{octets: [tmgiSize]byte{byte(serviceID >> 16), byte(serviceID >> 8), byte(serviceID)}, size: serviceIDSize}
 	switch {
 	case serviceID >= 1<<24:
@@ -64,7 +67,7 @@ func tmgiFrom(b []byte) (t TMGI, ok bool) {
 func (t TMGI) IsValid() bool { return t.size != 0 }
 
 // ServiceID returns the MBMS service ID.
-func (t TMGI) ServiceID() uint32 { return uint32(rtcpapp.Uint(t.octets[:serviceIDSize])) }
+func (t TMGI) ServiceID() ServiceID { return ServiceID(rtcpapp.Uint(t.octets[:serviceIDSize])) }
 
 // PLMN returns the codes of the network, or empty strings if t names none.
 func (t TMGI) PLMN() (mcc, mnc string) {

@@ -16,9 +16,9 @@ type Path uint8
 
 // The paths of a group's floor control. Each may have an SSRC of its own.
 const (
-	Unicast          Path = iota
-	MediaBearer           // the MBMS bearer that carries the group's voice
-	SignallingBearer      // any other MBMS bearer
+	PathUnicast          Path = iota
+	PathMediaBearer           // the MBMS bearer that carries the group's voice
+	PathSignallingBearer      // any other MBMS bearer
 	pathCount
 )
 
@@ -32,7 +32,7 @@ type TrackerConfig struct {
 	// UserID is the client's own MCPTT ID, by which it knows the broadcast Floor
 	// Taken that is about itself. Without it only the audio SSRC of a Floor
 	// Granted tells.
-	UserID string
+	UserID UserID
 	// MaxDelay is the most by which one path lags another. The default is 3 s.
 	MaxDelay time.Duration
 	// MaxGroups bounds the groups that are remembered. The default is 16384.
@@ -63,7 +63,7 @@ type TrackerStats struct {
 // count as older than it, until the Floor Taken that names this client marks
 // its place among them or the floor is released or revoked.
 //
-// A group takes about 400 bytes. A Tracker is not safe for concurrent use.
+// A group takes about 400 bytes.
 type Tracker struct {
 	cfg    TrackerConfig
 	seed   maphash.Seed
@@ -107,7 +107,7 @@ func NewTracker(cfg TrackerConfig) (*Tracker, error) {
 // [Message.Ack] even if it does not pass.
 //
 // A group beyond MaxGroups gives [ErrFull]; a bad group or path, [ErrMalformed].
-func (t *Tracker) Push(now time.Time, group string, path Path, m *Message) (fresh bool, err error) {
+func (t *Tracker) Push(now time.Time, group GroupID, path Path, m *Message) (fresh bool, err error) {
 	if path >= pathCount {
 		return false, fmt.Errorf("%w: there is no %v", ErrMalformed, path)
 	}
@@ -165,7 +165,7 @@ func (t *Tracker) announced(now clock.Instant, f *trackedFloor, path Path, m *Me
 	}
 
 	own := t.isOwn(f, m)
-	beforeGrant := f.holding && !f.placed && now < f.grantUntil && path != Unicast && !own && !shared(m)
+	beforeGrant := f.holding && !f.placed && now < f.grantUntil && path != PathUnicast && !own && !shared(m)
 	if beforeGrant && m.Type == FloorTaken {
 		// It may yet be a pre-emption whose Floor Revoke is late, so its repeats
 		// get another hearing. Nothing but a release makes the floor idle so soon.
@@ -205,7 +205,7 @@ func shared(m *Message) bool {
 
 // Forget frees all that is known of a group. Call it when the client leaves the
 // group's call: the next message then passes, whatever its number.
-func (t *Tracker) Forget(group string) { delete(t.groups, sipuri.Key(group)) }
+func (t *Tracker) Forget(group GroupID) { delete(t.groups, sipuri.Key(group)) }
 
 // Stats returns the counters.
 func (t *Tracker) Stats() TrackerStats { return t.stats }

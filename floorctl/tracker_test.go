@@ -24,7 +24,7 @@ var start = time.Unix(1_800_000_000, 0)
 
 func at(ms int) time.Time { return start.Add(time.Duration(ms) * time.Millisecond) }
 
-func taken(n Sequence, talker string) *Message {
+func taken(n Sequence, talker UserID) *Message {
 	return &Message{Type: FloorTaken, SSRC: 1, Sequence: Some(n), GrantedParty: talker}
 }
 
@@ -48,7 +48,7 @@ type arrival struct {
 	fresh bool
 }
 
-const unicast, media, signalling = Unicast, MediaBearer, SignallingBearer
+const unicast, media, signalling = PathUnicast, PathMediaBearer, PathSignallingBearer
 
 func play(t *testing.T, stories map[string][]arrival) {
 	for name, story := range stories {
@@ -111,11 +111,11 @@ func TestC7_OneEventPerChange(t *testing.T) {
 			{20, media, &Message{Type: FloorIdle}, true},
 		},
 		"multi-talker": {
-			{0, media, &Message{Type: FloorTaken, Sequence: Some[Sequence](1), GrantedUsers: []string{ann}}, true},
-			{10, media, &Message{Type: FloorTaken, Sequence: Some[Sequence](2), GrantedUsers: []string{ann, bob}}, true},
+			{0, media, &Message{Type: FloorTaken, Sequence: Some[Sequence](1), GrantedUsers: []UserID{ann}}, true},
+			{10, media, &Message{Type: FloorTaken, Sequence: Some[Sequence](2), GrantedUsers: []UserID{ann, bob}}, true},
 			{20, media, &Message{Type: FloorReleaseMultiTalker, UserID: ann}, true},
 			{30, signalling, &Message{Type: FloorReleaseMultiTalker, UserID: ann}, false},
-			{40, signalling, &Message{Type: FloorTaken, Sequence: Some[Sequence](2), GrantedUsers: []string{ann, bob}}, false},
+			{40, signalling, &Message{Type: FloorTaken, Sequence: Some[Sequence](2), GrantedUsers: []UserID{ann, bob}}, false},
 			{50, media, &Message{Type: FloorReleaseMultiTalker, UserID: bob}, true},
 		},
 	})
@@ -307,14 +307,14 @@ func TestC7_RandomDelayAndLoss(t *testing.T) {
 			}
 			n += Sequence(1 + random.IntN(3))
 			for end := ms + 50 + random.IntN(3000); ms < end; ms += min(500, end-ms) {
-				m := taken(n, fmt.Sprint("sip:", change))
+				m := taken(n, UserID(fmt.Sprint("sip:", change)))
 				if change%2 == 0 {
 					n += Sequence(random.IntN(2))
 					m = idle(n)
 				}
 				for path := range pathCount {
 					if heard := *m; random.IntN(10) >= 3 || change == changes-1 {
-						heard.SSRC = [...]uint32{Unicast: 999, MediaBearer: ssrc, SignallingBearer: ssrc}[path]
+						heard.SSRC = [...]uint32{PathUnicast: 999, PathMediaBearer: ssrc, PathSignallingBearer: ssrc}[path]
 						deliveries = append(deliveries, delivery{ms + random.IntN(1500), change, path, &heard})
 					}
 				}
@@ -344,7 +344,7 @@ func TestTrackerGroups(t *testing.T) {
 	tr, err := NewTracker(TrackerConfig{MaxGroups: 2})
 	require.NoError(t, err)
 	push := func(group string, m *Message) bool {
-		fresh, err := tr.Push(start, group, media, m)
+		fresh, err := tr.Push(start, GroupID(group), media, m)
 		require.NoError(t, err)
 		return fresh
 	}

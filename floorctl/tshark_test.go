@@ -20,11 +20,11 @@ func TestTsharkReadsOurMessages(t *testing.T) {
 		m    codec
 		want []string
 	}{
-		{&Message{Type: FloorRequest, Priority: Some[uint8](7), UserID: ann, FunctionalAlias: "sip:chief@x", Track: TrackInfo{true, "medic", []uint32{41, 42}}},
+		{&Message{Type: FloorRequest, Priority: Some[Priority](7), UserID: ann, FunctionalAlias: "sip:chief@x", Track: TrackInfo{true, "medic", []uint32{41, 42}}},
 			[]string{"Floor Request", "Floor Priority: 7", "User ID: " + ann, "sip:chief@x", "Participant Type: medic", "Reference: 41", "Reference: 42"}},
 		{&Message{Type: FloorGranted, AckRequested: true, Duration: Some(30 * time.Second), QueueSize: Some[uint16](1), Queue: []QueueEntry{{5, bob, QueueInfo{2, 3}}}},
 			[]string{"Floor Granted", "Subtype: 17", "Duration: 30", "Queue Size: 1", "Queued User ID: " + bob, "Queue Position Info: 2", "Queue Priority Level: 3"}},
-		{&Message{Type: FloorTaken, GrantedParty: ann, MayRequest: Some(true), Sequence: Some[Sequence](65535), Indicator: Some(EmergencyCall), AudioSSRC: Some[uint32](1234), GrantedUsers: []string{ann, bob}, FunctionalAliases: []string{"sip:a1", "sip:a22"}},
+		{&Message{Type: FloorTaken, GrantedParty: ann, MayRequest: Some(true), Sequence: Some[Sequence](65535), Indicator: Some(EmergencyCall), AudioSSRC: Some[uint32](1234), GrantedUsers: []UserID{ann, bob}, FunctionalAliases: []string{"sip:a1", "sip:a22"}},
 			[]string{"Floor Taken", "Identity: " + ann, "is permitted", "Sequence Number: 65535", "Emergency call", "SSRC: 1234", bob, "sip:a22"}},
 		{&Message{Type: FloorDeny, Reject: Some(Reject{DenyQueueFull, "later"})}, []string{"Floor Deny", "Queue full", "later"}},
 		{&Message{Type: FloorRevoke, Reject: Some(Reject{Cause: RevokeBurstTooLong})}, []string{"Floor Revoke", "too long"}},

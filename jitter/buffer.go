@@ -193,14 +193,14 @@ func (b *Buffer) Pull(now time.Time) (f Frame) {
 	} else {
 		l.cursor += b.cfg.FrameDuration
 	}
-	if f.Kind == Audio {
+	if f.Kind == KindAudio {
 		b.silence.SSRC, b.silence.SequenceNumber, b.silence.Timestamp, b.silence.Offset = f.SSRC, f.SequenceNumber, f.Timestamp, 0
 		return f
 	}
 	if b.stats.Played > 0 {
 		b.silence.Offset += b.cfg.FrameDuration
 	}
-	if f.Kind == Silence {
+	if f.Kind == KindSilence {
 		return b.silence
 	}
 	return f

@@ -78,7 +78,7 @@ func TestALostPacketOfSeveralFramesIsConcealedThroughout(t *testing.T) {
 	tr := newTalker(1).send(20, 3).out
 	seq := tr[10].SequenceNumber
 	o := hear(t, protected, slices.Delete(tr, 10, 11))
-	require.Equal(t, []uint16{seq, seq, seq}, o.of(Lost))
+	require.Equal(t, []uint16{seq, seq, seq}, o.of(KindLost))
 	require.EqualValues(t, 1, o.Lost)
 }
 
@@ -128,7 +128,7 @@ func TestOtherClocksAndFrames(t *testing.T) {
 			now := time.Time{}.Add(time.Duration(i) * cfg.FrameDuration)
 			h := rtp.Header{SequenceNumber: uint16(i), Timestamp: uint32(i) * step}
 			require.NoError(t, b.Push(now, &rtp.Packet{Header: h, Payload: []byte{1}}))
-			if f := b.Pull(now); i >= depth && (f.Kind != Audio || int(f.SequenceNumber) != i-depth) {
+			if f := b.Pull(now); i >= depth && (f.Kind != KindAudio || int(f.SequenceNumber) != i-depth) {
 				t.Fatalf("%+v: pull %d gives %+v", cfg, i, f)
 			}
 		}

@@ -8,7 +8,8 @@
 //
 // To begin, make a Buffer for each call. Give each RTP packet to [Buffer.Push]
 // as it arrives, and call [Buffer.Pull] whenever the audio device wants a frame.
-// The answer is [Audio] to decode, a [Lost] packet to conceal, or [Silence].
+// The answer is [KindAudio] to decode, a [KindLost] packet to conceal, or
+// [KindSilence].
 //
 // # Delay
 //

@@ -37,11 +37,11 @@ func Example() {
 			}
 		}
 		switch frame := buffer.Pull(start.Add(t)); frame.Kind {
-		case jitter.Audio:
+		case jitter.KindAudio:
 			fmt.Printf("%v decode %s\n", t, frame.Payload)
-		case jitter.Lost:
+		case jitter.KindLost:
 			fmt.Println(t, "conceal packet", frame.SequenceNumber)
-		case jitter.Silence:
+		case jitter.KindSilence:
 			fmt.Println(t, "comfort noise")
 		}
 	}
@@ -92,10 +92,10 @@ func ExampleFrame_severalFrames() {
 	var decoded []byte // here a byte stands for 20ms of audio
 	for t := 20 * ms; t <= 80*ms; t += 20 * ms {
 		frame := buffer.Pull(start.Add(t))
-		if frame.Kind == jitter.Audio {
+		if frame.Kind == jitter.KindAudio {
 			decoded = append(decoded[:0], frame.Payload...)
 		}
-		if i := int(frame.Offset / (20 * ms)); frame.Kind != jitter.Lost && i < len(decoded) {
+		if i := int(frame.Offset / (20 * ms)); frame.Kind != jitter.KindLost && i < len(decoded) {
 			fmt.Printf("%v play %c\n", t, decoded[i])
 		} else {
 			fmt.Println(t, frame.Kind)

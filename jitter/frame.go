@@ -9,26 +9,26 @@ import (
 type Kind uint8
 
 const (
-	// Silence means that no packet begins now: the talker is pausing or has
+	// KindSilence means that no packet begins now: the talker is pausing or has
 	// finished, or the last packet is still playing. It is also the answer
 	// while nothing shows yet that a packet is missing, and while the delay
 	// grows. Give the decoder its "no data" frame, which makes comfort noise
 	// after a silence descriptor and conceals after speech.
-	Silence Kind = iota
-	// Audio is a packet to decode: speech or a silence descriptor.
-	Audio
-	// Lost stands for a packet that was sent and is not here. Conceal it.
-	Lost
+	KindSilence Kind = iota
+	// KindAudio is a packet to decode: speech or a silence descriptor.
+	KindAudio
+	// KindLost stands for a packet that was sent and is not here. Conceal it.
+	KindLost
 )
 
 // String returns "silence", "audio" or "lost".
 func (k Kind) String() string {
 	switch k {
-	case Silence:
+	case KindSilence:
 		return "silence"
-	case Audio:
+	case KindAudio:
 		return "audio"
-	case Lost:
+	case KindLost:
 		return "lost"
 	}
 	return "Kind(" + strconv.Itoa(int(k)) + ")"
@@ -37,25 +37,25 @@ func (k Kind) String() string {
 // Frame is the outcome of one pull.
 //
 // A packet that holds several frames is returned once, whole. The pulls that
-// the rest of it covers are Silence, and Offset says which part to play.
+// the rest of it covers are KindSilence, and Offset says which part to play.
 type Frame struct {
 	// Kind says what to play.
 	Kind Kind
-	// Marker and PayloadType are those of the packet. They are set for Audio.
+	// Marker and PayloadType are those of the packet. They are set for KindAudio.
 	Marker      bool
 	PayloadType uint8
-	// SequenceNumber, SSRC and Timestamp name the packet. For Lost that is the
-	// missing one, with an estimated Timestamp. For Silence it is the last one
+	// SequenceNumber, SSRC and Timestamp name the packet. For KindLost that is the
+	// missing one, with an estimated Timestamp. For KindSilence it is the last one
 	// played, if there is any.
 	SequenceNumber uint16
 	SSRC           uint32
 	Timestamp      uint32
-	// Offset is set for Silence: how long ago that packet began to play.
+	// Offset is set for KindSilence: how long ago that packet began to play.
 	Offset time.Duration
-	// Dropped is set for Audio: how many of this talker's packets were
+	// Dropped is set for KindAudio: how many of this talker's packets were
 	// discarded just before it, to shed delay. The decoder should smooth the join.
 	Dropped int
-	// Payload is set for Audio. It belongs to the Buffer and is valid until the
+	// Payload is set for KindAudio. It belongs to the Buffer and is valid until the
 	// next Push or Pull.
 	Payload []byte
 }
@@ -65,7 +65,7 @@ type Frame struct {
 // Padding.
 type Stats struct {
 	Received   uint64 // packets that Push accepted
-	Played     uint64 // packets returned as Audio
+	Played     uint64 // packets returned as KindAudio
 	Duplicates uint64 // further copies of a packet
 	Late       uint64 // packets that came after their turn
 	Dropped    uint64 // packets discarded to shed delay, or while another talker was heard

@@ -49,13 +49,13 @@ func (r *fuzzRig) push(h rtp.Header, padding bool) {
 func (r *fuzzRig) pull(n int) {
 	for range n {
 		r.now = r.now.Add(frame)
-		if f := r.Pull(r.now); f.Kind == Audio {
+		if f := r.Pull(r.now); f.Kind == KindAudio {
 			i := int(binary.BigEndian.Uint32(f.Payload))
 			if h := r.pushed[i]; r.played[i] || f.SSRC != h.SSRC || f.SequenceNumber != h.SequenceNumber || f.Timestamp != h.Timestamp {
 				r.Fatalf("%+v is not packet %d, or is played again", f, i)
 			}
 			r.played[i] = true
-		} else if f.Payload != nil || f.Kind > Lost {
+		} else if f.Payload != nil || f.Kind > KindLost {
 			r.Fatalf("%+v", f)
 		}
 	}

@@ -19,11 +19,11 @@ func TestJ1_AMissingPacketIsReportedAtItsTime(t *testing.T) {
 		o := hear(t, mbsfn, slices.Delete(slices.Clone(all), 10, 10+lost))
 		o.requireWhole(t, 30-lost)
 		require.EqualValues(t, lost, o.Lost)
-		require.Len(t, o.of(Lost), lost)
-		first := slices.IndexFunc(o.pulls, func(p pulled) bool { return p.Kind == Audio })
+		require.Len(t, o.of(KindLost), lost)
+		first := slices.IndexFunc(o.pulls, func(p pulled) bool { return p.Kind == KindAudio })
 		for i, p := range all {
 			got := o.pulls[first+i]
-			require.Equal(t, i >= 10 && i < 10+lost, got.Kind == Lost, i)
+			require.Equal(t, i >= 10 && i < 10+lost, got.Kind == KindLost, i)
 			require.Equal(t, p.SequenceNumber, got.SequenceNumber)
 			require.Equal(t, p.Timestamp, got.Timestamp)
 		}
@@ -35,8 +35,8 @@ func TestJ2_BothCountersWrap(t *testing.T) {
 		tr := newTalker(1).speak(20).out
 		o := hear(t, mbsfn, tr.delay(swapped, swapped+1, 30*ms))
 		o.requireWhole(t, 20)
-		require.Equal(t, []uint16{65534, 65535, 0, 1}, o.of(Audio)[4:8])
-		require.Empty(t, o.of(Lost))
+		require.Equal(t, []uint16{65534, 65535, 0, 1}, o.of(KindAudio)[4:8])
+		require.Empty(t, o.of(KindLost))
 	}
 	hear(t, mbsfn, newTalker(1).speak(70000).out).requireWhole(t, 70000)
 }
@@ -89,7 +89,7 @@ func TestJ5_AShortBurstPlaysWithoutFurtherInput(t *testing.T) {
 		o := hear(t, protected, newTalker(1).speak(n).out)
 		o.requireWhole(t, n)
 		require.Equal(t, 200*ms, o.playedAt[0])
-		require.Empty(t, o.of(Lost))
+		require.Empty(t, o.of(KindLost))
 		require.Zero(t, o.Stretched)
 	}
 }
@@ -184,10 +184,10 @@ func TestJ9_ThePacketDurationChanges(t *testing.T) {
 	for i, p := range s.out {
 		require.Equal(t, p.spoken, o.playedAt[i]-o.playedAt[0], i)
 	}
-	require.Empty(t, o.of(Lost))
+	require.Empty(t, o.of(KindLost))
 	var start time.Duration
 	for _, p := range o.pulls {
-		if p.Kind == Audio {
+		if p.Kind == KindAudio {
 			start = p.at
 		} else if start > 0 {
 			require.Equal(t, p.at-start, p.Offset)
@@ -198,7 +198,7 @@ func TestJ9_ThePacketDurationChanges(t *testing.T) {
 // drain pulls for three seconds and returns copies of the payloads.
 func drain(b *Buffer, from time.Time) (payloads [][]byte) {
 	for at := time.Duration(0); at < 3*time.Second; at += frame {
-		if f := b.Pull(from.Add(at)); f.Kind == Audio {
+		if f := b.Pull(from.Add(at)); f.Kind == KindAudio {
 			payloads = append(payloads, bytes.Clone(f.Payload))
 		}
 	}
@@ -227,7 +227,7 @@ func TestJ11_PaddingIsNeitherFrameNorLoss(t *testing.T) {
 		o := hear(t, mbsfn, s.out)
 		require.Len(t, o.order, 20)
 		require.Equal(t, 19*frame, o.playedAt[19+n]-o.playedAt[0])
-		require.Empty(t, o.of(Lost))
+		require.Empty(t, o.of(KindLost))
 		require.Zero(t, o.Lost)
 		require.EqualValues(t, n, o.Padding)
 	}

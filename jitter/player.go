@@ -33,12 +33,12 @@ type player struct {
 	fluent  bool          // last was played, and no other talker since
 	last    position      // the latest packet to leave the queue
 	cursor  time.Duration // the place that the next pull plays
-	// concealed is the place up to which Lost has been reported since last.
+	// concealed is the place up to which KindLost has been reported since last.
 	concealed time.Duration
 	// span is the audio in a packet: a step between timestamps that came twice
 	// running. It places losses. Packets are scheduled without it.
 	span, lastStep time.Duration
-	dropped        int // since the last Audio
+	dropped        int // since the last KindAudio
 
 	growing  bool          // pause until the delay is reached
 	shortFor time.Duration // how long the delay has been too small
@@ -231,7 +231,7 @@ func (l *timeline) conceal(f *Frame, missing int64, before time.Duration) bool {
 		}
 	}
 	ticks := (time.Duration(back)*l.span*time.Duration(l.cfg.ClockRate) + time.Second/2) / time.Second
-	*f = Frame{Kind: Lost, SSRC: l.ssrc, SequenceNumber: uint16(seq), Timestamp: head.timestamp - uint32(ticks)}
+	*f = Frame{Kind: KindLost, SSRC: l.ssrc, SequenceNumber: uint16(seq), Timestamp: head.timestamp - uint32(ticks)}
 	return true
 }
 
@@ -243,7 +243,7 @@ func (l *timeline) play(now clock.Instant, f *Frame, missing int64, speech bool)
 		l.lastStep = step
 	}
 	p := l.pop(missing)
-	f.Kind, f.Marker, f.PayloadType, f.Payload = Audio, p.marker, p.payloadType, p.payload[:len(p.payload):len(p.payload)]
+	f.Kind, f.Marker, f.PayloadType, f.Payload = KindAudio, p.marker, p.payloadType, p.payload[:len(p.payload):len(p.payload)]
 	f.SequenceNumber, f.SSRC, f.Timestamp, f.Dropped = uint16(p.seq), l.ssrc, p.timestamp, l.dropped
 	l.fluent, l.dropped = true, 0
 	l.cursor += l.cfg.FrameDuration

@@ -219,7 +219,7 @@ func (l listener) hear(tb testing.TB, tr trace) *outcome {
 			}
 		}
 		f := b.Pull(read(now))
-		if f.Kind == Audio {
+		if f.Kind == KindAudio {
 			i := int(binary.BigEndian.Uint32(f.Payload))
 			if h := &tr[i]; f.SSRC != h.SSRC || f.SequenceNumber != h.SequenceNumber || f.Timestamp != h.Timestamp ||
 				f.Marker != h.Marker || f.PayloadType != h.PayloadType {

@@ -23,7 +23,7 @@ func newCell(tb testing.TB, cfg PagerConfig, others int) *cell {
 	c := &cell{tb: tb, pager: newPager(tb, cfg), listener: newListener(tb), now: start}
 	c.pages = []Page{{User: "sip:ann@Example.org", Emergency: true}, {Group: fire}}
 	for i := range others {
-		c.pages = append(c.pages, Page{User: fmt.Sprintf("sip:user%d@example.org", i)})
+		c.pages = append(c.pages, Page{User: UserID(fmt.Sprintf("sip:user%d@example.org", i))})
 	}
 	return c
 }
@@ -64,7 +64,7 @@ func TestSteadyStateDoesNotAllocate(t *testing.T) {
 }
 
 func TestCodecDoesNotAllocate(t *testing.T) {
-	datagram := encode(t, private(ann, 1), compact(ann, 2), Message{ID: fire}, private(bob, 3))
+	datagram := encode(t, private(ann, 1), compact(ann, 2), Message{Group: fire}, private(bob, 3))
 	out := make([]byte, 0, len(datagram))
 	var m Message
 	assert.Zero(t, testing.AllocsPerRun(100, func() {
@@ -122,9 +122,9 @@ func BenchmarkCycle(b *testing.B) {
 func BenchmarkListener(b *testing.B) {
 	for _, groups := range []int{1, 10_000} {
 		b.Run(fmt.Sprint("groups=", groups), func(b *testing.B) {
-			l, datagram := newListener(b), encode(b, Message{ID: "sip:police@example.org"})
+			l, datagram := newListener(b), encode(b, Message{Group: "sip:police@example.org"})
 			for i := range groups - 1 {
-				require.NoError(b, l.Join(fmt.Sprintf("sip:group%d@example.org", i)))
+				require.NoError(b, l.Join(GroupID(fmt.Sprintf("sip:group%d@example.org", i))))
 			}
 			b.ReportAllocs()
 			for b.Loop() {

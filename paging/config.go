@@ -73,10 +73,10 @@ func (c *PagerConfig) populate() error {
 // ListenerConfig configures a [Listener]. Zero fields mean defaults.
 type ListenerConfig struct {
 	// UserID is the client's MCPTT ID. Without one, private pages are ignored.
-	UserID string
+	UserID UserID
 	// Groups are the MCPTT Group IDs to begin with, at most 16384. The slice is
 	// not kept.
-	Groups []string
+	Groups []GroupID
 	// RepeatWindow is the longest gap between two copies of one group page. The
 	// default is 2 s.
 	RepeatWindow time.Duration
@@ -93,7 +93,7 @@ func set[T int | time.Duration](name string, field *T, byDefault, least, most T)
 }
 
 // checkID refuses an identity that no message could carry. kind is the error to wrap.
-func checkID(kind error, name, id string) error {
+func checkID[T ~string](kind error, name string, id T) error {
 	if !sipuri.Fits(id) {
 		return fmt.Errorf("%w: %s has %d bytes, not 1 to %d", kind, name, len(id), sipuri.MaxSize)
 	}

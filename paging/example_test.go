@@ -35,7 +35,7 @@ func ExamplePager() {
 				if err := m.Unmarshal(b); err != nil {
 					log.Fatal(err)
 				}
-				fmt.Println(now.Sub(start), m.Form, m.ID)
+				fmt.Println(now.Sub(start), m.Form, string(m.Group)+string(m.User))
 			}
 		}
 		pager.Cancel(paging.Page{User: "sip:bob@example.org"})
@@ -52,12 +52,12 @@ func ExamplePager() {
 func ExampleListener() {
 	listener, err := paging.NewListener(paging.ListenerConfig{
 		UserID: "sip:ann@example.org",
-		Groups: []string{"sip:fire@example.org"},
+		Groups: []paging.GroupID{"sip:fire@example.org"},
 	})
 	if err != nil {
 		log.Fatal(err)
 	}
-	page := paging.Message{Form: paging.FormGroup, ID: "sip:fire@EXAMPLE.ORG"}
+	page := paging.Message{Form: paging.FormGroup, Group: "sip:fire@EXAMPLE.ORG"}
 	payload, err := page.Append(nil)
 	if err != nil {
 		log.Fatal(err)

@@ -34,7 +34,7 @@ func FuzzUnmarshal(f *testing.F) {
 // Each byte of steps moves the clock and gives the size of the next datagram. A
 // Listener wakes only for its own identities, and once for each good page after.
 func FuzzListener(f *testing.F) {
-	f.Add([]byte{40, 20, 36, 40}, encode(f, private(ann, 1), compact(ann, 2), Message{ID: fire}, private(bob, 3)))
+	f.Add([]byte{40, 20, 36, 40}, encode(f, private(ann, 1), compact(ann, 2), Message{Group: fire}, private(bob, 3)))
 	f.Fuzz(func(t *testing.T, steps, data []byte) {
 		l, ms := newListener(t), 0
 		for _, step := range steps {
@@ -54,8 +54,8 @@ func FuzzListener(f *testing.F) {
 		}
 		l.SetConnected(false)
 		ms += 31_000
-		require.Equal(t, slices.Concat(wakeAnn, wakeFire), hear(t, l, ms, private(ann, 1), Message{ID: fire}))
-		require.Empty(t, hear(t, l, ms+160, private(ann, 1), Message{ID: fire}))
+		require.Equal(t, slices.Concat(wakeAnn, wakeFire), hear(t, l, ms, private(ann, 1), Message{Group: fire}))
+		require.Empty(t, hear(t, l, ms+160, private(ann, 1), Message{Group: fire}))
 	})
 }
 
@@ -77,8 +77,8 @@ func FuzzPager(f *testing.F) {
 				for b := range Split(datagram) {
 					var m Message
 					require.NoError(t, m.Unmarshal(b))
-					require.Contains(t, wanted, named(m.ID))
-					wanted[named(m.ID)] = false
+					require.Contains(t, wanted, named(string(m.Group)+string(m.User)))
+					wanted[named(string(m.Group)+string(m.User))] = false
 				}
 			}
 			next, ok := p.Deadline()
@@ -91,7 +91,7 @@ func FuzzPager(f *testing.F) {
 			case 0, 1:
 				page, before := target, p.Stats()
 				page.Emergency = op&0x10 != 0
-				upgrade := p.users[page.User] != nil || p.groups[page.Group] != nil
+				upgrade := p.users[string(page.User)] != nil || p.groups[string(page.Group)] != nil
 				if p.Push(now, page) == nil && p.Stats().Pages > before.Pages {
 					if wanted[target] && !upgrade {
 						abandoned++

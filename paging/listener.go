@@ -47,8 +47,6 @@ type ListenerStats struct {
 // has none, so it counts as a copy if it follows the last within RepeatWindow.
 // It is a new page after a longer gap, after the phone has gone back to idle, or
 // five windows after the last wake, so that steady paging cannot go unheeded.
-//
-// A Listener is not safe for concurrent use.
 type Listener struct {
 	window    time.Duration
 	clock     steady.Clock
@@ -84,7 +82,7 @@ type recentPage struct {
 
 type pageID struct {
 	ssrc      uint32
-	number    uint16
+	number    Number
 	emergency bool
 }
 
@@ -114,7 +112,7 @@ func NewListener(cfg ListenerConfig) (*Listener, error) {
 
 // Join adds a group. One that is empty or over 255 bytes gives [ErrConfig], and
 // one beyond 16384, [ErrFull].
-func (l *Listener) Join(group string) error {
+func (l *Listener) Join(group GroupID) error {
 	if err := checkID(ErrConfig, "the group", group); err != nil {
 		return err
 	}
@@ -131,7 +129,7 @@ func (l *Listener) Join(group string) error {
 }
 
 // Leave removes a group, if the client is in it.
-func (l *Listener) Leave(group string) {
+func (l *Listener) Leave(group GroupID) {
 	if g := sipuri.Find(l.groups, group); g != nil {
 		g.link.Remove()
 		delete(l.groups, sipuri.Key(group))

@@ -15,16 +15,16 @@ import (
 
 // newListener returns ann's, in the group fire.
 func newListener(tb testing.TB) *Listener {
-	l, err := NewListener(ListenerConfig{UserID: ann, Groups: []string{fire}})
+	l, err := NewListener(ListenerConfig{UserID: ann, Groups: []GroupID{fire}})
 	require.NoError(tb, err)
 	return l
 }
 
-func private(id string, number uint16) Message {
-	return Message{Form: FormPrivate, ID: id, Number: number}
+func private(id UserID, number Number) Message {
+	return Message{Form: FormPrivate, User: id, Number: number}
 }
 
-func compact(id string, number uint16) Message {
+func compact(id UserID, number Number) Message {
 	return Message{Form: FormCompact, Hash: HashID(id), Number: number}
 }
 
@@ -48,12 +48,12 @@ var (
 
 func TestG1_WakesOnlyForOwnIdentities(t *testing.T) {
 	l := newListener(t)
-	assert.Empty(t, hear(t, l, 0, private(bob, 1), compact(bob, 2), Message{ID: "sip:police@example.org"},
+	assert.Empty(t, hear(t, l, 0, private(bob, 1), compact(bob, 2), Message{Group: "sip:police@example.org"},
 		private("sip:Ann@example.org", 3), private("sips:ann@example.org", 4), private(ann+".uk", 5),
-		private(fire, 6), Message{ID: ann}))
+		private(fire, 6), Message{Group: ann}))
 	assert.Equal(t, wakeAnn, hear(t, l, 0, private("SIP:ann@EXAMPLE.org", 7)))
 	assert.Equal(t, wakeAnn, hear(t, l, 0, compact("sip:ann@Example.org", 8)))
-	assert.Equal(t, wakeFire, hear(t, l, 0, Message{ID: "Sip:fire@example.ORG"}))
+	assert.Equal(t, wakeFire, hear(t, l, 0, Message{Group: "Sip:fire@example.ORG"}))
 	assert.Equal(t, ListenerStats{Wakes: 3, Others: 8}, l.Stats())
 
 	anonymous, err := NewListener(ListenerConfig{})
@@ -68,17 +68,17 @@ func TestG1_PrivatePageWakesOnce(t *testing.T) {
 	l.SetConnected(true)
 	l.SetConnected(false)
 	assert.Empty(t, hear(t, l, 30_000, private(ann, 65535), compact(ann, 0)))
-	assert.Equal(t, wakeAnn, hear(t, l, 30_000, Message{Form: FormPrivate, SSRC: 2, ID: ann}), "another server")
+	assert.Equal(t, wakeAnn, hear(t, l, 30_000, Message{Form: FormPrivate, SSRC: 2, User: ann}), "another server")
 	assert.Equal(t, wakeAnn, hear(t, l, 60_001, private(ann, 0)), "the numbers have come round")
 
 	for n := range uint16(3 * recentPages) {
-		assert.Equal(t, wakeAnn, hear(t, l, 61_000+int(n), private(ann, 1+n)))
-		assert.Empty(t, hear(t, l, 61_000+int(n), private(ann, n)))
+		assert.Equal(t, wakeAnn, hear(t, l, 61_000+int(n), private(ann, Number(1+n))))
+		assert.Empty(t, hear(t, l, 61_000+int(n), private(ann, Number(n))))
 	}
 }
 
 func TestG1_GroupPageWakesOnce(t *testing.T) {
-	l, page := newListener(t), Message{ID: fire}
+	l, page := newListener(t), Message{Group: fire}
 	assert.Equal(t, wakeFire, hear(t, l, 0, page))
 	assert.Empty(t, hear(t, l, 160, page))
 	assert.Empty(t, hear(t, l, 2160, page))
@@ -132,13 +132,13 @@ func TestG1_PagerToListenerOverABadLink(t *testing.T) {
 func TestServiceRequestOnlyWhenIdle(t *testing.T) {
 	l := newListener(t)
 	l.SetConnected(true)
-	assert.Equal(t, []Wake{{Page{User: ann}, false}, {Page{Group: fire}, false}}, hear(t, l, 0, private(ann, 1), Message{ID: fire}))
+	assert.Equal(t, []Wake{{Page{User: ann}, false}, {Page{Group: fire}, false}}, hear(t, l, 0, private(ann, 1), Message{Group: fire}))
 	l.SetConnected(false)
 	assert.Equal(t, wakeAnn, hear(t, l, 0, private(ann, 2)))
 }
 
 func TestEmergencyIsNeverHiddenByAnOrdinaryPage(t *testing.T) {
-	l, emergency := newListener(t), Message{Form: FormPrivate, ID: ann, Number: 2, Emergency: true}
+	l, emergency := newListener(t), Message{Form: FormPrivate, User: ann, Number: 2, Emergency: true}
 	assert.Equal(t, []Wake{{Page{User: ann, Emergency: true}, true}}, hear(t, l, 0, private(ann, 1), emergency, private(ann, 3)))
 	assert.Equal(t, wakeAnn, hear(t, l, 0, private(ann, 4)))
 }
@@ -159,21 +159,21 @@ func TestC6_ListenerSharesItsSubchannel(t *testing.T) {
 	assert.Equal(t, wakeAnn, drain(l, start))
 
 	noID := testkit.Hex(t, "80cc0003 00000001 58504147 01020007")
-	assert.ErrorIs(t, l.Push(start, slices.Concat(noID, encode(t, Message{ID: fire}), []byte{1})), ErrMalformed)
+	assert.ErrorIs(t, l.Push(start, slices.Concat(noID, encode(t, Message{Group: fire}), []byte{1})), ErrMalformed)
 	assert.Equal(t, wakeFire, drain(l, start))
 	assert.Equal(t, ListenerStats{Wakes: 2, Malformed: 2}, l.Stats())
 }
 
 func TestListenerJoinsAndLeaves(t *testing.T) {
 	l := newListener(t)
-	require.NoError(t, l.Push(start, encode(t, Message{ID: fire})))
+	require.NoError(t, l.Push(start, encode(t, Message{Group: fire})))
 	l.Leave("SIP:fire@example.org")
-	assert.Empty(t, hear(t, l, 0, Message{ID: fire}))
+	assert.Empty(t, hear(t, l, 0, Message{Group: fire}))
 
 	for i := range maxGroups {
-		require.NoError(t, l.Join(fmt.Sprint(i)))
+		require.NoError(t, l.Join(GroupID(fmt.Sprint(i))))
 	}
 	assert.NoError(t, l.Join("7"))
 	assert.ErrorIs(t, l.Join(fire), ErrFull)
-	assert.Len(t, hear(t, l, 0, Message{ID: "16383"}), 1)
+	assert.Len(t, hear(t, l, 0, Message{Group: "16383"}), 1)
 }

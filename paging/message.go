@@ -43,7 +43,7 @@ type Hash uint32
 // HashID returns the first four bytes of the SHA-256 of an MCPTT ID in canonical
 // form: all but the user part and any headers in lower case, and in the user
 // part, unreserved characters unescaped and other escapes in upper case.
-func HashID(id string) Hash {
+func HashID(id UserID) Hash {
 	var buf [sipuri.MaxSize]byte
 	sum := sha256.Sum256(sipuri.Normalise(append(buf[:0], id...)))
 	return Hash(binary.BigEndian.Uint32(sum[:]))
@@ -74,15 +74,20 @@ const (
 	idCompact = 2
 )
 
+// Number is the same in all copies of one private page, and tells them from the next.
+type Number uint16
+
 // Message is one page as it is sent. Fields that its Form lacks are zero.
 type Message struct {
 	Form Form
 	SSRC uint32 // of the participating server
-	ID   string // the MCPTT Group ID or MCPTT ID; not in FormCompact
-	Hash Hash   // only in FormCompact
+
+	Group GroupID // only in FormGroup
+	User  UserID  // only in FormPrivate
+	Hash  Hash    // only in FormCompact
 
 	// A group page has neither of these.
-	Number    uint16 // the same in all copies of one page
+	Number    Number
 	Emergency bool
 }
 
@@ -94,13 +99,11 @@ func Split(datagram []byte) iter.Seq[[]byte] { return rtcpapp.Split(datagram) }
 // Append appends the message to dst. On error, which wraps [ErrMalformed], it
 // returns dst unchanged.
 func (m *Message) Append(dst []byte) ([]byte, error) {
-	switch compact := m.Form == FormCompact; {
+	switch {
 	case m.Form > FormCompact:
 		return dst, fmt.Errorf("%w: there is no %v", ErrMalformed, m.Form)
-	case compact && m.ID != "":
-		return dst, fmt.Errorf("%w: a compact page has a Hash and no ID", ErrMalformed)
-	case !compact && (m.ID == "" || m.Hash != 0):
-		return dst, fmt.Errorf("%w: a %v page has an ID and no Hash", ErrMalformed, m.Form)
+	case (m.Group != "") != (m.Form == FormGroup), (m.User != "") != (m.Form == FormPrivate), m.Hash != 0 && m.Form != FormCompact:
+		return dst, fmt.Errorf("%w: a %v page is addressed by %s alone", ErrMalformed, m.Form, [...]string{"Group", "User", "Hash"}[m.Form])
 	case m.Form == FormGroup && (m.Number != 0 || m.Emergency):
 		return dst, fmt.Errorf("%w: a group page has neither Number nor Emergency", ErrMalformed)
 	}
@@ -112,11 +115,11 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 	switch m.Form {
 	case FormGroup:
 		w = rtcpapp.Begin(dst, subtypeGroup, m.SSRC, rtcpapp.Subchannel)
-		w.TextField(idGroup, m.ID, "ID")
+		w.TextField(idGroup, string(m.Group), "Group")
 	case FormPrivate:
 		w = rtcpapp.Begin(dst, subtypePrivate|emergency, m.SSRC, extensionName)
-		w.TextField(idUser, m.ID, "ID")
-		w.Uint16Field(idNumber, m.Number)
+		w.TextField(idUser, string(m.User), "User")
+		w.Uint16Field(idNumber, uint16(m.Number))
 	case FormCompact:
 		w = rtcpapp.Begin(dst, subtypeCompact|emergency, m.SSRC, extensionName)
 		w.Open(idCompact)
@@ -136,11 +139,16 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 // allocates only for one that has not been seen lately.
 func (m *Message) Unmarshal(b []byte) error {
 	read, id, err := parse(b)
-	if err == nil {
-		read.ID = rtcpapp.Text(id, m.ID)
-		*m = read
+	switch {
+	case err != nil:
+		return err
+	case read.Form == FormGroup:
+		read.Group = rtcpapp.Text(id, m.Group)
+	case read.Form == FormPrivate:
+		read.User = rtcpapp.Text(id, m.User)
 	}
-	return err
+	*m = read
+	return nil
 }
 
 // parse leaves the ID in b.
@@ -168,9 +176,9 @@ func parse(b []byte) (m Message, id []byte, err error) {
 		case m.Form == FormGroup && field == idGroup, m.Form == FormPrivate && field == idUser:
 			id = v
 		case m.Form == FormPrivate && field == idNumber && len(v) == 2:
-			m.Number, numbered = binary.BigEndian.Uint16(v), true
+			m.Number, numbered = Number(binary.BigEndian.Uint16(v)), true
 		case m.Form == FormCompact && field == idCompact && len(v) == 6:
-			m.Number, m.Hash, numbered = binary.BigEndian.Uint16(v), Hash(binary.BigEndian.Uint32(v[2:])), true
+			m.Number, m.Hash, numbered = Number(binary.BigEndian.Uint16(v)), Hash(binary.BigEndian.Uint32(v[2:])), true
 		}
 	}
 	if m.Form != FormCompact && len(id) == 0 || m.Form != FormGroup && !numbered {
@@ -187,7 +195,7 @@ func (m Message) String() string {
 	if m.Form == FormCompact {
 		s += fmt.Sprintf(" hash=%#08x", uint32(m.Hash))
 	} else {
-		s += fmt.Sprintf(" id=%q", m.ID)
+		s += fmt.Sprintf(" id=%q", string(m.Group)+string(m.User))
 	}
 	if m.Form != FormGroup {
 		s += fmt.Sprintf(" number=%d", m.Number)

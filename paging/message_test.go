@@ -23,13 +23,13 @@ var vectors = []struct {
 	text string
 }{
 	{"82cc0006 11223344 4d434d43 020c7369 703a6731 40782e6f 72670000",
-		Message{Form: FormGroup, SSRC: serverSSRC, ID: "sip:g1@x.org"},
+		Message{Form: FormGroup, SSRC: serverSSRC, Group: "sip:g1@x.org"},
 		`group page ssrc=0x11223344 id="sip:g1@x.org"`},
 	{"80cc0007 11223344 58504147 000b7369 703a6140 782e6f72 67000000 01020007",
-		Message{Form: FormPrivate, SSRC: serverSSRC, ID: "sip:a@x.org", Number: 7},
+		Message{Form: FormPrivate, SSRC: serverSSRC, User: "sip:a@x.org", Number: 7},
 		`private page ssrc=0x11223344 id="sip:a@x.org" number=7`},
 	{"90cc0004 11223344 58504147 00026162 0102ffff",
-		Message{Form: FormPrivate, SSRC: serverSSRC, ID: "ab", Number: 65535, Emergency: true},
+		Message{Form: FormPrivate, SSRC: serverSSRC, User: "ab", Number: 65535, Emergency: true},
 		`private page ssrc=0x11223344 id="ab" number=65535 emergency`},
 	{"81cc0004 11223344 58504147 02060007 0abbccdd",
 		Message{Form: FormCompact, SSRC: serverSSRC, Hash: 0x0abbccdd, Number: 7},
@@ -112,8 +112,8 @@ func TestTsharkReadsOurPages(t *testing.T) {
 func TestC1_PaddingComesFromTheLength(t *testing.T) {
 	for n := 1; n <= 8; n++ {
 		// The ID comes last, and pion fills its word with RTCP padding.
-		want := Message{Form: FormPrivate, ID: strings.Repeat("u", n), Number: 9}
-		body := append([]byte{idNumber, 2, 0, 9, idUser, byte(n)}, want.ID...)
+		want := Message{Form: FormPrivate, User: UserID(strings.Repeat("u", n)), Number: 9}
+		body := append([]byte{idNumber, 2, 0, 9, idUser, byte(n)}, want.User...)
 		theirs, err := (&rtcp.ApplicationDefined{Name: "XPAG", Data: body}).Marshal()
 		require.NoError(t, err)
 		for _, wire := range [][]byte{theirs, encode(t, want)} {
@@ -127,8 +127,8 @@ func TestC1_PaddingComesFromTheLength(t *testing.T) {
 
 func TestC2_UnfamiliarFieldsAreSkipped(t *testing.T) {
 	for hex, want := range map[string]Message{
-		"82cc0006 00000000 4d434d43 19010700 02016700 c8000204 05000000": {ID: "g"},
-		"82cc0003 00000000 4d434350 02016700":                            {ID: "g"}, // the old name
+		"82cc0006 00000000 4d434d43 19010700 02016700 c8000204 05000000": {Group: "g"},
+		"82cc0003 00000000 4d434350 02016700":                            {Group: "g"}, // the old name
 		"81cc0005 00000000 58504147 00016100 02060007 00000001":          {Form: FormCompact, Number: 7, Hash: 1},
 	} {
 		var m Message
@@ -166,12 +166,12 @@ func TestBadInputLeavesTheValueAlone(t *testing.T) {
 
 func TestAppendNamesWhatItCannotEncode(t *testing.T) {
 	for want, m := range map[string]Message{
-		"Form(3)":           {Form: 3, ID: "a"},
-		"no ID":             {Form: FormCompact, ID: "a"},
-		"has an ID":         {Form: FormPrivate},
-		"no Hash":           {ID: "g", Hash: 1},
-		"Emergency":         {ID: "g", Emergency: true},
-		"ID takes 256 byte": {ID: strings.Repeat("g", 256)},
+		"Form(3)":              {Form: 3, Group: "a"},
+		"Hash alone":           {Form: FormCompact, User: "a"},
+		"User alone":           {Form: FormPrivate},
+		"Group alone":          {Group: "g", Hash: 1},
+		"Emergency":            {Group: "g", Emergency: true},
+		"Group takes 256 byte": {Group: GroupID(strings.Repeat("g", 256))},
 	} {
 		got, err := m.Append([]byte{1, 2})
 		assert.ErrorIs(t, err, ErrMalformed, want)

@@ -1,7 +1,6 @@
 package paging
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
@@ -13,8 +12,8 @@ import (
 
 // Page is a call for a group or for one user. Exactly one of the two is set.
 type Page struct {
-	Group string // an MCPTT Group ID
-	User  string // an MCPTT ID
+	Group GroupID
+	User  UserID
 	// Emergency pages go before all others. A private page also tells its
 	// listener; the standard's group page cannot.
 	Emergency bool
@@ -44,8 +43,7 @@ type PagerStats struct {
 // of arrival. What does not fit waits for the next cycle.
 //
 // Group pages never share a datagram with private ones, so a standard client
-// need not look past a name that it does not know. A Pager is not safe for
-// concurrent use.
+// need not look past a name that it does not know.
 type Pager struct {
 	cfg   PagerConfig
 	ready bool
@@ -53,7 +51,7 @@ type Pager struct {
 	groups, users map[string]*entry
 	queues        [queueCount]chain.List[entry]
 	free          chain.List[entry]
-	number        uint16
+	number        Number
 	numbered      bool
 
 	// The Pager counts cycles itself, so that a jump of the clock neither
@@ -184,23 +182,23 @@ func (p *Pager) Stats() PagerStats { return p.stats }
 
 func (p *Pager) target(page Page) (id string, table map[string]*entry) {
 	if page.Group != "" {
-		return page.Group, p.groups
+		return string(page.Group), p.groups
 	}
-	return page.User, p.users
+	return string(page.User), p.users
 }
 
 // encode puts the message for a page, with the next number, into scratch.
 func (p *Pager) encode(now time.Time, page Page) (err error) {
-	m := Message{SSRC: p.cfg.SSRC, ID: cmp.Or(page.Group, page.User)}
+	m := Message{SSRC: p.cfg.SSRC, Group: page.Group, User: page.User}
 	if page.User != "" {
 		if !p.numbered {
 			// A server that restarts should not reuse the numbers of its last pages.
-			p.number, p.numbered = uint16(now.UnixMilli()), true
+			p.number, p.numbered = Number(now.UnixMilli()), true
 		}
 		p.number++
 		m.Form, m.Number, m.Emergency = FormPrivate, p.number, page.Emergency
 		if p.cfg.Compact {
-			m.Form, m.ID, m.Hash = FormCompact, "", HashID(page.User)
+			m.Form, m.User, m.Hash = FormCompact, "", HashID(page.User)
 		}
 	}
 	if p.scratch, err = m.Append(p.scratch[:0]); err != nil {

@@ -52,9 +52,9 @@ func (r *rig) page(names ...string) {
 func named(name string) Page {
 	id, emergency := strings.CutSuffix(name, "!")
 	if id[0] == '#' {
-		return Page{Group: id, Emergency: emergency}
+		return Page{Group: GroupID(id), Emergency: emergency}
 	}
-	return Page{User: id, Emergency: emergency}
+	return Page{User: UserID(id), Emergency: emergency}
 }
 
 // expect runs to a time and checks each datagram, given as in "160 a! b".
@@ -67,7 +67,7 @@ func (r *rig) expect(ms int, want ...string) {
 			for b := range Split(datagram) {
 				var m Message
 				require.NoError(r.t, m.Unmarshal(b))
-				if line += " " + m.ID; m.Emergency {
+				if line += " " + string(m.Group) + string(m.User); m.Emergency {
 					line += "!"
 				}
 			}
@@ -232,7 +232,7 @@ func TestCompactPagesTakeTwentyBytes(t *testing.T) {
 func TestPagerRefusesBadPages(t *testing.T) {
 	r := newRig(t, PagerConfig{Copies: 1, MaxDatagramSize: 20})
 	r.page("a")
-	for _, page := range []Page{{}, {Group: fire, User: ann}, {User: strings.Repeat("u", 256)}} {
+	for _, page := range []Page{{}, {Group: fire, User: ann}, {User: UserID(strings.Repeat("u", 256))}} {
 		assert.ErrorIs(t, r.Push(start, page), ErrMalformed)
 	}
 	assert.ErrorIs(t, r.Push(start, Page{User: ann}), ErrTooLarge)
@@ -248,9 +248,9 @@ func TestBadConfigIsNamed(t *testing.T) {
 		"MaxDatagramSize": second(NewPager(PagerConfig{MaxDatagramSize: 1 << 16})),
 		"MaxPages":        second(NewPager(PagerConfig{MaxPages: -1})),
 		"MaxWait":         second(NewPager(PagerConfig{MaxWait: -1})),
-		"UserID":          second(NewListener(ListenerConfig{UserID: strings.Repeat("u", 256)})),
-		"Groups[1]":       second(NewListener(ListenerConfig{Groups: []string{fire, ""}})),
-		"16385 Groups":    second(NewListener(ListenerConfig{Groups: make([]string, maxGroups+1)})),
+		"UserID":          second(NewListener(ListenerConfig{UserID: UserID(strings.Repeat("u", 256))})),
+		"Groups[1]":       second(NewListener(ListenerConfig{Groups: []GroupID{fire, ""}})),
+		"16385 Groups":    second(NewListener(ListenerConfig{Groups: make([]GroupID, maxGroups+1)})),
 		"RepeatWindow":    second(NewListener(ListenerConfig{RepeatWindow: -1})),
 	} {
 		assert.ErrorIs(t, err, ErrConfig)

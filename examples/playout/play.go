@@ -109,8 +109,8 @@ func (c *call) pull(now time.Time, rows io.Writer) {
 		c.busy = now
 	}
 	c.active = now.Sub(c.busy) < time.Second
-	// A real listener would conceal jitter.Lost and play comfort noise in jitter.Silence.
-	if f := c.buffer.Pull(now); f.Kind == jitter.Audio {
+	// A real listener would conceal jitter.KindLost and play comfort noise in jitter.KindSilence.
+	if f := c.buffer.Pull(now); f.Kind == jitter.KindAudio {
 		c.waited += clock.At(now).Sub(clock.Instant(binary.BigEndian.Uint64(f.Payload)))
 		fmt.Fprintf(rows, "%d,%d,%d\n", now.UnixMicro(), f.SSRC, f.SequenceNumber)
 	}

@@ -21,7 +21,7 @@ const (
 	tick          = 10 * time.Millisecond
 )
 
-var talkers = []string{"sip:captain@fire.example", "sip:driver@fire.example", "sip:medic@fire.example"}
+var talkers = []floorctl.UserID{"sip:captain@fire.example", "sip:driver@fire.example", "sip:medic@fire.example"}
 
 // floorReport is the outcome of the group call. Received, Stale and Events are
 // those of a phone that is in coverage throughout.
@@ -41,12 +41,12 @@ type floorReport struct {
 }
 
 type phoneReport struct {
-	ID      string  `json:"id"`
-	State   string  `json:"state"`
-	Leaves  bool    `json:"leaves_coverage"`
-	Events  uint64  `json:"floor_events"`
-	Moved   bool    `json:"moved_to_unicast"`
-	MovedAt float64 `json:"moved_at_ms,omitempty"`
+	ID      floorctl.UserID `json:"id"`
+	State   string          `json:"state"`
+	Leaves  bool            `json:"leaves_coverage"`
+	Events  uint64          `json:"floor_events"`
+	Moved   bool            `json:"moved_to_unicast"`
+	MovedAt float64         `json:"moved_at_ms,omitempty"`
 }
 
 // change is what the controlling server sends at some time.
@@ -67,7 +67,7 @@ func (w *world) script() (changes []change, joiners []*phone, end time.Time) {
 	for i := range talkBursts {
 		joins := now.Add(repeatInterval + w.within(repeatInterval))
 		add(floorctl.Message{Type: floorctl.FloorTaken, GrantedParty: talkers[w.random.IntN(len(talkers))], MayRequest: floorctl.Some(true)}, 2*time.Second, 3*time.Second)
-		joiners = append(joiners, &phone{id: fmt.Sprintf("sip:late%d@fire.example", i), state: floorctl.RRCIdle, from: joins, until: now})
+		joiners = append(joiners, &phone{id: floorctl.UserID(fmt.Sprintf("sip:late%d@fire.example", i)), state: floorctl.RRCIdle, from: joins, until: now})
 		add(floorctl.Message{Type: floorctl.FloorIdle}, 1500*time.Millisecond, 1500*time.Millisecond)
 	}
 	return changes, joiners, now

@@ -34,7 +34,7 @@ type link struct {
 
 // newLink activates a bearer with RoHC. Unless it is mediaOnly, it carries the
 // general purpose subchannel.
-func (w *world) newLink(serviceID uint32, period time.Duration, mediaOnly bool) (_ *link, err error) {
+func (w *world) newLink(serviceID floorctl.ServiceID, period time.Duration, mediaOnly bool) (_ *link, err error) {
 	req := call.NewAddresses(false).Request()
 	req.Period, req.MediaOnly, req.FEC = period, mediaOnly, nil
 	if req.TMGI, err = floorctl.NewTMGI(serviceID, "001", "01"); err != nil {

@@ -90,7 +90,7 @@ func TestCapture(t *testing.T) {
 	dissected := testkit.Tshark(t, path, "-d", "udp.port==40000-40004,rtcp", "-O", "rtcp")
 	assert.Equal(t, len(packets), strings.Count(dissected, "length check: OK"))
 	assert.NotContains(t, dissected, "Malformed")
-	for _, want := range []string{"Floor Taken", "Floor Idle", talkers[0], "MCMC", "XPAG"} {
+	for _, want := range []string{"Floor Taken", "Floor Idle", string(talkers[0]), "MCMC", "XPAG"} {
 		assert.Contains(t, dissected, want)
 	}
 }

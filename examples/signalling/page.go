@@ -36,7 +36,8 @@ type pagingForm struct {
 
 // callee is an idle phone that is called once.
 type callee struct {
-	user, group  string
+	user         paging.UserID
+	group        paging.GroupID
 	called       time.Time
 	networkDelay time.Duration // to its next paging occasion
 
@@ -52,7 +53,7 @@ func (w *world) pageInEachForm() (forms []pagingForm, err error) {
 	for i := range calls {
 		at, occasion := w.within(time.Hour), w.within(networkCycle)
 		calls[i] = callee{
-			user: fmt.Sprintf("sip:user%04d@fire.example", i), group: fmt.Sprintf("sip:crew%04d@fire.example", i),
+			user: paging.UserID(fmt.Sprintf("sip:user%04d@fire.example", i)), group: paging.GroupID(fmt.Sprintf("sip:crew%04d@fire.example", i)),
 			called: sim.Start.Add(at), networkDelay: (occasion - at%networkCycle + networkCycle) % networkCycle,
 		}
 	}
@@ -140,7 +141,7 @@ func (c *cell) hear(block msp.Block) error {
 		var err1, err2 error
 		p := &c.callees[c.on]
 		p.radio, err1 = c.newRadio(c.link)
-		p.listener, err2 = paging.NewListener(paging.ListenerConfig{UserID: p.user, Groups: []string{p.group}})
+		p.listener, err2 = paging.NewListener(paging.ListenerConfig{UserID: p.user, Groups: []paging.GroupID{p.group}})
 		if err := errors.Join(err1, err2); err != nil {
 			return err
 		}

@@ -11,7 +11,7 @@ import (
 
 // phone is a client in the group call.
 type phone struct {
-	id          string
+	id          floorctl.UserID
 	state       floorctl.RRCState
 	from, until time.Time // when it is in coverage
 	moved       time.Time // to unicast; zero if it was not
@@ -33,7 +33,7 @@ func (w *world) tune(p *phone, media, signalling *link) error {
 	tracker, err3 := floorctl.NewTracker(floorctl.TrackerConfig{UserID: p.id})
 	p.radios, p.tracker = map[*link]*radio{media: onMedia, signalling: onSignalling}, tracker
 	p.bound = map[floorctl.Destination]floorctl.Path{
-		{TMGI: signalling.TMGI, Address: signallingSubchannel.Floor()}: floorctl.SignallingBearer,
+		{TMGI: signalling.TMGI, Address: signallingSubchannel.Floor()}: floorctl.PathSignallingBearer,
 	}
 	return errors.Join(err1, err2, err3)
 }
@@ -51,7 +51,7 @@ func (p *phone) hear(l *link, block msp.Block) error {
 			switch {
 			case packet.Kind == bearer.KindGeneralPurpose && p.control.Unmarshal(b) == nil:
 				if m := &p.control; m.Type == floorctl.MapGroupToBearer && m.Group == group {
-					p.bound[floorctl.Destination{TMGI: m.TMGI, Address: m.Subchannel.Floor()}] = floorctl.MediaBearer
+					p.bound[floorctl.Destination{TMGI: m.TMGI, Address: m.Subchannel.Floor()}] = floorctl.PathMediaBearer
 				}
 			case bound && p.message.Unmarshal(b) == nil:
 				if err := p.floor(now, path, &p.message); err != nil {

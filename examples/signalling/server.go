@@ -27,7 +27,7 @@ type server struct {
 	repeater *floorctl.Repeater
 	monitor  *floorctl.AckMonitor
 	links    map[floorctl.TMGI]*link
-	members  map[string]*phone
+	members  map[floorctl.UserID]*phone
 	floor    floorctl.Message // the last from the controlling server
 }
 
@@ -39,7 +39,7 @@ func newServer(now time.Time, media, signalling *link) (*server, error) {
 		return nil, err
 	}
 	s := &server{
-		repeater: repeater, monitor: monitor, members: map[string]*phone{},
+		repeater: repeater, monitor: monitor, members: map[floorctl.UserID]*phone{},
 		links: map[floorctl.TMGI]*link{media.TMGI: media, signalling.TMGI: signalling},
 	}
 	control, _ := signalling.GeneralPurpose()
@@ -60,7 +60,7 @@ func (s *server) change(now time.Time, m floorctl.Message) error {
 	for _, p := range s.members {
 		_, err := s.repeater.Push(now, group, &m)
 		if err == nil && p.onUnicast() {
-			err = p.floor(now, floorctl.Unicast, &m)
+			err = p.floor(now, floorctl.PathUnicast, &m)
 		}
 		if err != nil {
 			return err
@@ -83,7 +83,7 @@ func (s *server) poll(now time.Time) error {
 		s.monitor.Leave(f.Group, f.Client)
 		p := s.members[f.Client]
 		p.moved = now
-		if err := p.floor(now, floorctl.Unicast, &s.floor); err != nil {
+		if err := p.floor(now, floorctl.PathUnicast, &s.floor); err != nil {
 			return err
 		}
 	}
@@ -91,6 +91,6 @@ func (s *server) poll(now time.Time) error {
 }
 
 // acknowledge takes a client's Floor Ack, which comes by unicast.
-func (s *server) acknowledge(client string) {
+func (s *server) acknowledge(client floorctl.UserID) {
 	_ = s.monitor.Acknowledge(group, client) // it may have been moved meanwhile
 }

@@ -114,9 +114,9 @@ func Parse(b []byte) (Packet, error) {
 // Text returns b as a string. The same few identities arrive over and over, so
 // they are interned: one seen since the last garbage collection costs no
 // allocation, and neither does one equal to last.
-func Text(b []byte, last string) string {
-	if string(b) == last {
+func Text[T ~string](b []byte, last T) T {
+	if string(b) == string(last) {
 		return last
 	}
-	return unique.Make(string(b)).Value()
+	return T(unique.Make(string(b)).Value())
 }

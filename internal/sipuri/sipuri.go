@@ -14,6 +14,13 @@ import (
 	"unique"
 )
 
+// GroupID and UserID are exported by floorctl and paging alike, so that a client
+// of both needs no conversions.
+type (
+	GroupID string
+	UserID  string
+)
+
 // Normalise rewrites uri, in place, into a form that is the same for all URIs
 // equal to it. Of a URI that is not SIP or SIPS, only the scheme changes.
 func Normalise(uri []byte) []byte {
@@ -87,20 +94,20 @@ func unreserved(c byte) bool {
 const MaxSize = 255
 
 // Fits reports whether uri is neither empty nor longer than MaxSize.
-func Fits(uri string) bool { return uri != "" && len(uri) <= MaxSize }
+func Fits[T ~string](uri T) bool { return uri != "" && len(uri) <= MaxSize }
 
 // Key returns the normal form of uri. If that is not uri it is interned, and
 // allocates only if it has not been seen lately.
-func Key(uri string) string {
+func Key[T ~string](uri T) string {
 	var buf [MaxSize]byte
-	if key := Normalise(append(buf[:0], uri...)); string(key) != uri {
+	if key := Normalise(append(buf[:0], uri...)); string(key) != string(uri) {
 		return unique.Make(string(key)).Value()
 	}
-	return uri
+	return string(uri)
 }
 
 // Equal reports whether two URIs name the same user or group.
-func Equal(a, b string) bool {
+func Equal[T ~string](a, b T) bool {
 	if a == b {
 		return true
 	}
@@ -109,8 +116,8 @@ func Equal(a, b string) bool {
 }
 
 // Find looks uri up in a map whose keys came from Key, without allocating.
-func Find[V any](m map[string]*V, uri string) *V {
-	if v := m[uri]; v != nil || len(uri) > MaxSize {
+func Find[V any, T ~string](m map[string]*V, uri T) *V {
+	if v := m[string(uri)]; v != nil || len(uri) > MaxSize {
 		return v
 	}
 	var buf [MaxSize]byte

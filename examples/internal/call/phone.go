@@ -86,9 +86,9 @@ func (p *Phone) queue(now time.Time, recovered bool) {
 // Play is one tick of the audio clock, which comes every 20 ms.
 func (p *Phone) Play(now time.Time) {
 	switch frame := p.Buffer.Pull(now); frame.Kind {
-	case jitter.Lost:
+	case jitter.KindLost:
 		p.Recording.Lose()
-	case jitter.Audio:
+	case jitter.KindAudio:
 		count, err := p.Recording.Add(frame.SSRC, frame.Timestamp, frame.Payload)
 		if err != nil {
 			p.Unplayable++
