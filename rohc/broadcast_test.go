@@ -215,3 +215,25 @@ func TestBroadcastReturnsToCIDZero(t *testing.T) {
 	}
 	require.Zero(t, l.Stats().Evictions)
 }
+
+// A first ID of zero may be a constant or the start of a count. A wrong guess is
+// paid for once, and not again by each talker.
+func TestIDsThatCountFromZero(t *testing.T) {
+	l := newLink(t, rohc.CompressorConfig{Refresh: 80 * ms, Period: 40 * ms})
+	l.now = start
+	talk := func(seed uint64, firstID uint16) (size int) {
+		s := newSource(seed)
+		s.ip[0].id, s.sn = firstID-1, 100
+		l.now = l.now.Add(10 * time.Second)
+		for range 48 {
+			p := s.next()
+			sent := l.lose(p)
+			require.NoError(t, l.try(sent, p))
+			size += len(sent)
+		}
+		return size
+	}
+	first, second, usual := talk(1, 0), talk(2, 0), talk(3, 7)
+	require.Greater(t, first, usual)
+	require.Equal(t, usual, second)
+}

@@ -48,7 +48,8 @@ func (e *udpEncoder) guess(p *ipPacket) {
 		habit := h.idMode[p.profile][i]
 		switch {
 		case p.v6[i]:
-		case p.id[i] == 0 && e.shared.timed || habit == idConstant && p.id[i] == h.id[p.profile][i]:
+		case p.id[i] == 0 && e.shared.timed && habit != idSequential && habit != idSwapped,
+			habit == idConstant && p.id[i] == h.id[p.profile][i]:
 			e.idMode[i] = e.shared.constantMode()
 		case habit == idAbsent || habit == idConstant:
 			e.idMode[i] = idSequential
