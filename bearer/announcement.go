@@ -32,9 +32,6 @@ type EARFCN uint32
 // ServiceArea is an MBMS service area identity.
 type ServiceArea uint16
 
-// MediaLine is the number of an m-line in an SDP, counted from 1.
-type MediaLine int
-
 // RoHC is a bearer's header compression. In a Request, zero fields mean
 // defaults.
 type RoHC struct {
@@ -68,7 +65,7 @@ type Announcement struct {
 	SDP string
 	// GPMS is the m-line of the general purpose subchannel, or 0 if another
 	// bearer carries that.
-	GPMS MediaLine
+	GPMS floorctl.MediaLine
 	// RoHC is nil if headers are not compressed. Refresh and Profile travel in
 	// this project's extension of the XML, as do the fields below.
 	RoHC *RoHC
@@ -117,7 +114,7 @@ func (a *Announcement) plan() (plan, error) {
 }
 
 // plan returns the part of a plan that the SDP gives.
-func (s *session) plan(gpms MediaLine) (p plan, err error) {
+func (s *session) plan(gpms floorctl.MediaLine) (p plan, err error) {
 	if gpms != 0 {
 		if p.generalPurpose, err = s.generalPurpose(gpms); err != nil {
 			return p, err

@@ -13,6 +13,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/pion/sdp/v3"
+
+	"github.com/mcx-go/mbms/floorctl"
 )
 
 // placeholderPort marks an m-line whose address comes later, in Map Group To
@@ -184,7 +186,7 @@ func (m section) isGeneralPurpose() bool {
 }
 
 // findGeneralPurpose returns the number of the subchannel's m-line.
-func (s *session) findGeneralPurpose() (MediaLine, error) {
+func (s *session) findGeneralPurpose() (floorctl.MediaLine, error) {
 	i := slices.IndexFunc(s.media, section.isGeneralPurpose)
 	if i < 0 {
 		return 0, s.media[len(s.media)-1].malformed("no m=application line has a real port, as the general purpose subchannel must")
@@ -192,11 +194,11 @@ func (s *session) findGeneralPurpose() (MediaLine, error) {
 	if j := slices.IndexFunc(s.media[i+1:], section.isGeneralPurpose); j >= 0 {
 		return 0, s.media[i+1+j].malformed("a second m=application line has a real port; only the general purpose subchannel may")
 	}
-	return MediaLine(i + 1), nil
+	return floorctl.MediaLine(i + 1), nil
 }
 
 // generalPurpose returns the address of the subchannel on the given m-line.
-func (s *session) generalPurpose(n MediaLine) (netip.AddrPort, error) {
+func (s *session) generalPurpose(n floorctl.MediaLine) (netip.AddrPort, error) {
 	if n < 1 || int(n) > len(s.media) {
 		return netip.AddrPort{}, s.media[len(s.media)-1].malformed(fmt.Sprintf("GPMS is %d, and this is the last of %d m-lines", n, len(s.media)))
 	}

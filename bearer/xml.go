@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcx-go/mbms/fec"
+	"github.com/mcx-go/mbms/floorctl"
 	"github.com/mcx-go/mbms/rohc"
 )
 
@@ -177,7 +178,7 @@ func readAnnouncement(f fields) Announcement {
 		QCI:              QCI(f.number("QCI", 0, math.MaxUint8)),
 		Frequency:        EARFCN(f.number("frequency", 0, math.MaxUint32)),
 		ServiceAreas:     readServiceAreas(f.in(usageNamespace, "mbms-service-areas")),
-		GPMS:             MediaLine(f.number("GPMS", 1, math.MaxInt16)),
+		GPMS:             floorctl.MediaLine(f.number("GPMS", 1, math.MaxInt16)),
 		ReportSuspension: f.boolean("report-suspension"),
 		Period:           time.Duration(ours.number("period-ms", 1, maxPeriod.Milliseconds())) * time.Millisecond,
 		Unaligned:        aligned != nil && !*aligned,

@@ -20,8 +20,8 @@ type Subchannel struct {
 }
 
 // MediaLine is the number of an m-line in the SDP of a bearer's announcement,
-// counted from 1. It is at most 15.
-type MediaLine uint8
+// counted from 1. A [Subchannel] can name the first 15.
+type MediaLine uint16
 
 // Media returns where the conversation's RTP goes.
 func (s Subchannel) Media() netip.AddrPort { return netip.AddrPortFrom(s.Address, s.MediaPort) }
