@@ -108,14 +108,14 @@ func NewSender(cfg SenderConfig) (*Sender, error) {
 	// A period's packets are those that arrive in the period that ends one delay
 	// allowance before it. This is the alignment: RoHC and FEC count from there.
 	epoch := clock.At(cfg.SYNC.Epoch).Add(-cmp.Or(cfg.SYNC.Delay, mbmssync.DefaultDelay)).Time()
-	s.sequences, s.end = clock.Grid{Epoch: clock.At(epoch), Step: cfg.SYNC.Sequence}, math.MinInt64
+	s.sequences, s.end, s.drained = clock.Grid{Epoch: clock.At(epoch), Step: cfg.SYNC.Sequence}, math.MinInt64, true
 	if p.rohc != nil {
 		if s.compressor, _, err = s.newCompressor(epoch); err != nil {
 			return nil, err
 		}
 	}
 	if p.fec != nil {
-		s.encoding = p.encoder(cfg.Announcement.Code, epoch)
+		s.encoding, s.packet = p.encoder(cfg.Announcement.Code, epoch), make([]byte, maxHeadersSize)
 		g, err := s.encoding.Guarantee()
 		if err != nil {
 			return nil, fmt.Errorf("%w: Announcement.Code: %w", ErrConfig, err)
@@ -178,8 +178,10 @@ func (s *Sender) push(packet []byte) (int, error) {
 // and at each Deadline. The PDU is valid until the next Push or Poll. For M1,
 // frame it with [mbmssync.AppendGTPU].
 func (s *Sender) Poll(now time.Time) ([]byte, bool) {
-	if s.advance(now); s.drained {
-		return nil, false
+	if s.drained || now != s.now { //nolint:staticcheck // only a short cut, for the very value that came last
+		if s.advance(now); s.drained {
+			return nil, false
+		}
 	}
 	pdu, ok := s.packer.Poll(s.now)
 	if !ok {
@@ -193,10 +195,10 @@ func (s *Sender) Poll(now time.Time) ([]byte, bool) {
 // costs packets.
 func (s *Sender) Deadline() (time.Time, bool) {
 	switch {
-	case s.drained:
-		return s.endTime, true
 	case s.end == math.MinInt64:
 		return time.Time{}, false
+	case s.drained:
+		return s.endTime, true
 	}
 	return s.now, true
 }

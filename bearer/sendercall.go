@@ -32,13 +32,21 @@ type appointment struct {
 	call *sendingCall
 }
 
+const maxHeadersSize = ipudp.IPv6Size + ipudp.UDPSize
+
 // udpHeaders is an IP header and a UDP header.
 type udpHeaders struct {
-	bytes [ipudp.IPv6Size + ipudp.UDPSize]byte
+	bytes [maxHeadersSize]byte
 	size  uint8
 }
 
 func (h *udpHeaders) set(headers []byte) { h.size = uint8(copy(h.bytes[:], headers)) }
+
+// with builds a packet in buf, which has room for any headers.
+func (h *udpHeaders) with(payload, buf []byte) []byte {
+	*(*[maxHeadersSize]byte)(buf[:maxHeadersSize]) = h.bytes
+	return append(buf[:h.size], payload...)
+}
 
 // CallStats returns the FEC counters of the call to the given address and port,
 // if the Sender has such a call. Rising Overruns mean that it sends faster than
@@ -131,13 +139,13 @@ func (s *Sender) serve(c *sendingCall, headers []byte) {
 }
 
 func (s *Sender) sendSource(c *sendingCall, payload []byte) error {
-	s.packet = append(append(s.packet[:0], c.last.bytes[:c.last.size]...), payload...)
+	s.packet = c.last.with(payload, s.packet)
 	ipudp.Reseal(s.packet) // for the payload ID
 	return s.emit(s.packet, s.voiceProfile())
 }
 
 func (s *Sender) sendRepair(c *sendingCall, payload []byte) error {
-	s.packet = append(append(s.packet[:0], c.last.bytes[:c.last.size]...), payload...)
+	s.packet = c.last.with(payload, s.packet)
 	udp := s.packet[c.last.size-ipudp.UDPSize:]
 	binary.BigEndian.PutUint32(udp, uint32(c.to.Port())<<16|uint32(s.fec.repairPort))
 	if c.to.Addr().Is4() {

@@ -22,18 +22,21 @@ const (
 // appendFull appends an IR header, or an IR-DYN header if withStatic is false.
 // On a point-to-point link that leaves out what the decompressor is sure to have.
 func (e *udpEncoder) appendFull(dst []byte, withStatic bool) []byte {
-	start, first := len(dst), byte(typeIRDyn)
-	if withStatic {
-		first = typeIR | irHasDynamic
-	}
-	dst = append(e.shared.appendStart(dst, e.cid, first), byte(e.profile), 0)
+	start, crc := len(dst), byte(crc8Init)
+	dst = e.appendOpening(dst, typeIRDyn|flag(withStatic, typeIR|irHasDynamic))
 	crcAt := len(dst) - 1
 	if withStatic {
 		dst = append(dst, e.shared.packet.key()[1:]...)
+		start, crc = len(dst), e.staticCRC
 	}
 	dst = e.appendDynamic(dst, withStatic || e.shared.timed)
-	dst[crcAt] = crc8.add(crc8Init, dst[start:])
+	dst[crcAt] = crc8.add(crc, dst[start:])
 	return dst
+}
+
+// appendOpening appends what comes before the chains. Its last octet is for the CRC.
+func (e *udpEncoder) appendOpening(dst []byte, first byte) []byte {
+	return append(e.shared.appendStart(dst, e.cid, first), byte(e.profile), 0)
 }
 
 func (e *udpEncoder) appendDynamic(dst []byte, whole bool) []byte {

@@ -141,7 +141,7 @@ func (e *udpEncoder) appendSmallest(dst []byte, changes change) []byte {
 	if f.size == 0 {
 		return e.appendFull(dst, false)
 	}
-	p, ts := &e.shared.packet, e.last.ts
+	p, ts := e.shared.packet, e.last.ts
 	if f.ts > 0 && !n.unscaled {
 		ts /= e.stride
 	}

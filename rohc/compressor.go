@@ -128,7 +128,9 @@ func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile
 			return dst, errProfile
 		}
 	}
-	packet = trimPadding(packet)
+	if packet[0] != 0x45 || int(packet[2])<<8|int(packet[3]) != len(packet) {
+		packet = trimPadding(packet)
+	}
 	if c.timed {
 		at := clock.At(now)
 		c.tickNow, c.intervalNow = c.ticks.at(at), c.intervals.at(at)

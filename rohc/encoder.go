@@ -5,17 +5,25 @@ import "time"
 // udpCompression compresses in the RTP and UDP profiles (RFC 3095, 5.7 and 5.11).
 type udpCompression struct {
 	*policy
-	packet ipPacket
-	habits habits
+	packet *ipPacket // the one that was last classified
+	// packets has one for each wish, so that voice and repair packets that take
+	// turns each find their precedent.
+	packets [2]ipPacket
+	habits  habits
 }
 
 func newUDPCompression(p *policy) compression { return &udpCompression{policy: p} }
 
 func (c *udpCompression) classify(packet []byte, wish Profile) []byte {
-	if wish == ProfileUncompressed || !c.packet.parse(packet, wish) {
+	if wish == ProfileUncompressed {
 		return nil
 	}
-	return c.packet.key()
+	p := &c.packets[flag(wish == ProfileRTP, 1)]
+	if !p.parseAgain(packet) && !p.parse(packet, wish) {
+		return nil
+	}
+	c.packet = p
+	return p.key()
 }
 
 func (c *udpCompression) newEncoder(cid CID) encoder { return &udpEncoder{shared: c, cid: cid} }
@@ -33,6 +41,7 @@ type udpEncoder struct {
 	offsets      [2]uint16 // of the IDs in last
 	steady       bool      // no pattern is in doubt, and there is one IP header and no list
 	crc          headerCRC
+	staticCRC    byte // of an IR packet, as far as the end of its static chain
 	mode         Mode
 	pace         pace
 	idTrend      [2]idTrend
@@ -44,7 +53,7 @@ type udpEncoder struct {
 
 func (e *udpEncoder) encode(dst []byte, t turn) []byte {
 	c := e.shared
-	p := &c.packet
+	p := c.packet
 	if p.profile == ProfileUDP {
 		p.sn = e.last.sn + 1
 	}
@@ -122,6 +131,8 @@ func (e *udpEncoder) start(p *ipPacket) {
 	}
 	e.observeLists(p)
 	e.crc = newHeaderCRC(&p.layout, p.data)
+	var start [maxKeySize + 4]byte
+	e.staticCRC = crc8.add(crc8Init, append(e.appendOpening(start[:0], typeIR|irHasDynamic), p.key()[1:]...))
 }
 
 func (e *udpEncoder) slideFar(ticks int) {

@@ -2,7 +2,8 @@ package rohc
 
 import (
 	"encoding/binary"
-	"math/bits"
+
+	"github.com/mcx-go/mbms/internal/ipudp"
 )
 
 // ipPacket is a packet on its way into the compressor.
@@ -66,10 +67,7 @@ const (
 // parse takes b apart for the better of the RTP and UDP profiles, no better than
 // wish, that restores it exactly. It returns false if neither does.
 func (p *ipPacket) parse(b []byte, wish Profile) bool {
-	if p.previous.wish == wish && p.parseAgain(b) {
-		return true
-	}
-	p.previous.wish = ProfileUncompressed
+	p.previous.valid = false
 	p.layout = layout{}
 	p.fields = fields{}
 	p.values = values{}
@@ -93,8 +91,8 @@ func (p *ipPacket) parse(b []byte, wish Profile) bool {
 		p.parseRTP(udp[udpSize:])
 	}
 	p.keyBytes[0] = byte(p.profile)
-	if p.udpAt == ipv4Size && p.size == voiceSize {
-		p.previous.wish, p.previous.header = wish, [voiceSize]byte(b)
+	if p.udpAt == ipv4Size && len(b) >= voiceSize && !p.hasLists && p.profile == wish {
+		p.previous.valid, p.previous.header = true, [voiceSize]byte(b)
 	}
 	return true
 }
@@ -102,40 +100,45 @@ func (p *ipPacket) parse(b []byte, wish Profile) bool {
 // voiceSize is that of the commonest headers: IPv4, UDP and RTP without CSRCs.
 const voiceSize = ipv4Size + udpSize + rtpSize
 
-// precedent is the packet that was parsed last, if it had the commonest headers.
+// precedent is the packet that was parsed last, if it had those headers, or the
+// first two and a wish for no more.
 type precedent struct {
 	header [voiceSize]byte
-	wish   Profile // ProfileUncompressed if there is none
+	valid  bool
+}
+
+// differs returns the bits of the eight bytes at an offset in which h differs
+// from the precedent. The first byte is the lowest.
+func (was *precedent) differs(h *[voiceSize]byte, at int) uint64 {
+	return binary.LittleEndian.Uint64(h[at:]) ^ binary.LittleEndian.Uint64(was.header[at:])
 }
 
 // parseAgain is a short cut for a packet that differs from the precedent only in
 // its values. It returns false for any other.
 func (p *ipPacket) parseAgain(b []byte) bool {
-	if len(b) < voiceSize {
+	was := &p.previous
+	if len(b) < voiceSize || !was.valid {
 		return false
 	}
-	be, was := binary.BigEndian, &p.previous.header
-	ip, addresses, udp, rtp := be.Uint64(b), be.Uint64(b[8:]), be.Uint64(b[24:]), be.Uint64(b[32:])
-	differ := (ip^be.Uint64(was[:]))&0xffff_0000_0000_ffff | (addresses^be.Uint64(was[8:]))&^checksumBits |
-		(be.Uint64(b[16:]) ^ be.Uint64(was[16:])) | (udp^be.Uint64(was[24:]))&0xff7f_0000 | (rtp^be.Uint64(was[32:]))<<32
-	if differ != 0 || int(uint16(ip>>32)) != len(b) || int(udp>>48) != len(b)-ipv4Size || !checksumIsOurs(b) {
+	be, h := binary.BigEndian, (*[voiceSize]byte)(b)
+	const lengthAndID, checksum, rtpFields = 0xffff_ffff << 16, 0xffff << 16, 0x7fff << 32
+	if was.differs(h, 16) != 0 || was.differs(h, 0)&^lengthAndID != 0 || was.differs(h, 8)&^checksum != 0 ||
+		int(be.Uint16(h[2:])) != len(b) || int(be.Uint16(h[24:])) != len(b)-ipv4Size || !checksumIsOurs((*[ipv4Size]byte)(b)) {
 		return false
 	}
-	p.data, p.id[inner], p.checksum = b, uint16(ip>>16), uint16(udp>>32)
-	p.marker, p.sn, p.ts = b[29]&rtpMarker != 0, uint16(udp), uint32(rtp>>32)
+	if p.profile == ProfileRTP {
+		if was.differs(h, 24)&rtpFields != 0 || was.differs(h, 32)>>32 != 0 { // or the SSRC
+			return false
+		}
+		p.marker, p.sn, p.ts = h[29]&rtpMarker != 0, be.Uint16(h[30:]), be.Uint32(h[32:])
+	}
+	p.data, p.id[inner], p.checksum = b, be.Uint16(h[4:]), be.Uint16(h[26:])
 	return true
 }
 
-// checksumBits are the checksum in the second eight bytes of an IPv4 header.
-const checksumBits = 0xffff << 32
-
 // checksumIsOurs reports whether the checksum of an IPv4 header is the very one
-// that a decompressor will compute.
-func checksumIsOurs(ip []byte) bool {
-	second := binary.BigEndian.Uint64(ip[8:])
-	sum, carry := bits.Add64(binary.BigEndian.Uint64(ip), second&^checksumBits, 0)
-	return foldChecksum(sum>>32+sum&0xffffffff+carry+uint64(binary.BigEndian.Uint32(ip[16:]))) == uint16(second>>32)
-}
+// that a decompressor will compute, which writes a zero as 0 and not as 0xffff.
+func checksumIsOurs(ip *[ipv4Size]byte) bool { return ipudp.HeaderIntact(ip) && ip[10]&ip[11] != 0xff }
 
 func (p *ipPacket) growKey(n int) []byte {
 	p.keySize += n
@@ -158,7 +161,7 @@ func (p *ipPacket) parseIP(at int) (int, byte) {
 	}
 	first := binary.BigEndian.Uint64(b)
 	flags := uint16(first)
-	if b[0] != 0x45 || int(uint16(first>>32)) != len(b) || flags&^dontFragment != 0 || !checksumIsOurs(b) {
+	if b[0] != 0x45 || int(uint16(first>>32)) != len(b) || flags&^dontFragment != 0 || !checksumIsOurs((*[ipv4Size]byte)(b)) {
 		return 0, unfit
 	}
 	p.v6[inner], p.id[inner] = false, uint16(first>>16)

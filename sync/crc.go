@@ -11,9 +11,10 @@ var (
 
 func headerCRC(b []byte) uint16 { return headerTable.sum(b) >> (16 - 6) }
 
-// payloadCRC first folds the payload into 128 bits that leave the same
-// remainder. Modulo the polynomial, x^128 equals x^48 + x^20 + 1, so a word that
-// falls out at the top comes back in as three shifted copies.
+// payloadCRC first folds the payload into one word that leaves the same
+// remainder. Modulo the polynomial, x^64 equals x^15 + x^14 + 1, so a word that
+// falls out at the top comes back in as three shifted copies, and so do the bits
+// that those push out in their turn.
 func payloadCRC(b []byte) uint16 {
 	if len(b) < 8 {
 		return payloadTable.sum(b) >> (16 - 10)
@@ -21,11 +22,12 @@ func payloadCRC(b []byte) uint16 {
 	// Leading zeros leave the CRC unchanged, so the odd bytes go first, as a word
 	// of their own, and no tail is left over.
 	n := (len(b)-1)&7 + 1
-	hi, lo := uint64(0), binary.BigEndian.Uint64(b)>>((64-8*n)&63)
-	for ; n <= len(b)-8; n += 8 {
-		hi, lo = lo^hi>>(64-48)^hi>>(64-20), binary.BigEndian.Uint64(b[n:n+8])^hi^hi<<48^hi<<20
+	w := binary.BigEndian.Uint64(b) >> ((64 - 8*n) & 63)
+	for last := len(b) - 8; n <= last; n += 8 {
+		w ^= (w ^ w>>1) >> (64 - 15)
+		w = binary.BigEndian.Uint64(b[n:n+8]) ^ w ^ (w^w<<1)<<14
 	}
-	return payloadTable.step(payloadTable.step(0, hi), lo) >> (16 - 10)
+	return payloadTable.step(0, w) >> (16 - 10)
 }
 
 // crcTable computes a CRC eight bytes at a step, in the high bits of 16. Entry

@@ -54,11 +54,14 @@ func (s Sum) Checksum() uint16 {
 	return ^uint16((half + bits.RotateLeft32(half, 16)) >> 16)
 }
 
-// headerSum sums an IPv4 header without options.
+// headerSum sums an IPv4 header without options, with its bytes swapped.
 func headerSum(h *[IPv4Size]byte) Sum {
-	be := binary.BigEndian
-	return Sum(endAround(endAround(be.Uint64(h[:]), be.Uint64(h[8:])), uint64(be.Uint32(h[16:]))))
+	le := binary.LittleEndian
+	return Sum(le.Uint32(h[:])) + Sum(le.Uint32(h[4:])) + Sum(le.Uint32(h[8:])) + Sum(le.Uint32(h[12:])) + Sum(le.Uint32(h[16:]))
 }
+
+// HeaderIntact reports whether an IPv4 header without options has the right checksum.
+func HeaderIntact(h *[IPv4Size]byte) bool { return headerSum(h)%0xffff == 0 }
 
 // UDPSum sums a UDP datagram (header and payload) and its pseudo-header.
 // addresses holds the source and then the destination, as the IP header does.

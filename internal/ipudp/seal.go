@@ -8,17 +8,17 @@ import (
 // Seal fills in the lengths and checksums of a plain UDP packet whose headers
 // are otherwise complete. Without udpChecksum the UDP checksum is zero.
 func Seal(packet []byte, udpChecksum bool) {
-	covered, udp := split(packet)
-	if packet[0]>>4 == 4 {
-		binary.BigEndian.PutUint16(packet[2:], uint16(len(packet)))
-		binary.BigEndian.PutUint16(packet[10:], 0)
-		binary.BigEndian.PutUint16(packet[10:], headerSum((*[IPv4Size]byte)(packet)).Checksum())
+	covered, udp, size := split(packet)
+	if ip := (*[IPv4Size]byte)(packet); ip[0]>>4 == 4 {
+		binary.BigEndian.PutUint16(ip[2:], uint16(len(packet)))
+		binary.LittleEndian.PutUint16(ip[10:], 0)
+		binary.LittleEndian.PutUint16(ip[10:], headerSum(ip).Checksum())
 	} else {
-		binary.BigEndian.PutUint16(packet[4:], uint16(len(udp)))
+		binary.BigEndian.PutUint16(ip[4:], uint16(size))
 	}
-	binary.BigEndian.PutUint32(udp[4:], uint32(len(udp))<<16)
+	binary.BigEndian.PutUint32(udp[4:], uint32(size)<<16)
 	if udpChecksum {
-		putUDPChecksum((*[UDPSize]byte)(udp), Sum(protocolUDP+len(udp)).Add(covered))
+		putUDPChecksum(udp, Sum(protocolUDP+size).Add(covered))
 	}
 }
 
@@ -27,20 +27,20 @@ func Seal(packet []byte, udpChecksum bool) {
 // (RFC 1624).
 func Reseal(packet []byte) {
 	be := binary.BigEndian
-	_, udp := split(packet)
-	header := (*[UDPSize]byte)(udp)
-	added := len(udp) - int(be.Uint16(header[4:]))
+	_, udp, size := split(packet)
+	added := size - int(be.Uint16(udp[4:]))
 	if ip := (*[IPv4Size]byte)(packet); ip[0]>>4 == 4 {
 		be.PutUint16(ip[2:], uint16(len(packet)))
-		be.PutUint16(ip[10:], (Sum(^be.Uint16(ip[10:])) + Sum(added)).Checksum())
+		sum := uint32(^be.Uint16(ip[10:])) + uint32(added)
+		be.PutUint16(ip[10:], ^uint16(sum+sum>>16))
 	} else {
-		be.PutUint16(ip[4:], uint16(len(udp)))
+		be.PutUint16(ip[4:], uint16(size))
 	}
-	be.PutUint16(header[4:], uint16(len(udp)))
-	if old := be.Uint16(header[6:]); old != 0 {
+	be.PutUint16(udp[4:], uint16(size))
+	if old := be.Uint16(udp[6:]); old != 0 {
 		// An odd length leaves the last byte in the upper half of its word.
-		tail := bits.RotateLeft64(be.Uint64(udp[len(udp)-8:])&(1<<(8*uint(added))-1), len(udp)&1*8)
-		putUDPChecksum(header, Sum(endAround(tail, uint64(^old)+2*uint64(added)))) // the pseudo-header has the length too
+		tail := bits.RotateLeft64(be.Uint64(packet[len(packet)-8:])&(1<<(8*uint(added))-1), size&1*8)
+		putUDPChecksum(udp, Sum(endAround(tail, uint64(^old)+2*uint64(added)))) // the pseudo-header has the length too
 	}
 }
 
@@ -55,17 +55,18 @@ func putUDPChecksum(udp *[UDPSize]byte, sum Sum) {
 // Intact reports whether the checksums of a plain UDP packet are right. A UDP
 // checksum of zero counts as right.
 func Intact(packet []byte) bool {
-	covered, udp := split(packet)
-	if packet[0]>>4 == 4 && headerSum((*[IPv4Size]byte)(packet)).Checksum() != 0 {
+	covered, udp, size := split(packet)
+	if packet[0]>>4 == 4 && !HeaderIntact((*[IPv4Size]byte)(packet)) {
 		return false
 	}
-	return udp[6]|udp[7] == 0 || Sum(protocolUDP+len(udp)).Add(covered).Checksum() == 0
+	return udp[6]|udp[7] == 0 || Sum(protocolUDP+size).Add(covered)%0xffff == 0
 }
 
-// split returns the addresses with all that follows them, and the UDP datagram.
-func split(packet []byte) (covered, udp []byte) {
+// split returns the addresses with all that follows them, the UDP header, and the
+// size of the UDP datagram.
+func split(packet []byte) (covered []byte, udp *[UDPSize]byte, size int) {
 	if packet[0]>>4 == 4 {
-		return packet[12:], packet[IPv4Size:]
+		return packet[12:], (*[UDPSize]byte)(packet[IPv4Size : IPv4Size+UDPSize]), len(packet) - IPv4Size
 	}
-	return packet[8:], packet[IPv6Size:]
+	return packet[8:], (*[UDPSize]byte)(packet[IPv6Size : IPv6Size+UDPSize]), len(packet) - IPv6Size
 }
