@@ -66,6 +66,13 @@ func BenchmarkReceiverVoice(b *testing.B) {
 	require.InDelta(b, batch+b.N, r.Stats().Packets, 6, "all but the last periods are delivered")
 }
 
+func TestOnePeriodInThreeCostsALongCallNothing(t *testing.T) {
+	air, r := newLossyAir(t, 1), newPhone(t, loadedBearer(t, 1), msp.Config{}).Receiver
+	receive(t, r, air.next(batch))
+	require.InDelta(t, batch, r.Stats().Packets, 6, "all but the last periods are delivered")
+	require.Greater(t, r.Stats().FEC.Recovered, uint64(batch/4))
+}
+
 func liveHeap() int64 {
 	var m runtime.MemStats
 	runtime.GC()

@@ -144,11 +144,13 @@ func newLossyAir(tb testing.TB, calls int) *lossyAir {
 		if err := pdu.Unmarshal(raw); err != nil {
 			tb.Fatal(err)
 		}
-		period := now.Add(mbmssync.DefaultDelay).Sub(t0)/(40*ms) + 1
-		if pdu.Type == mbmssync.TypeData && !oneInThree(int(period)) {
+		// The stamp names the period. It is ahead of now by less than a cycle.
+		const cycle = mbmssync.DefaultCycle
+		onAir := now.Add((pdu.Timestamp.Duration() - time.Duration(now.UnixNano())%cycle + cycle) % cycle)
+		if pdu.Type == mbmssync.TypeData && !oneInThree(int(onAir.Sub(t0)/(40*ms))) {
 			start := len(air.arena)
 			air.arena = append(air.arena, pdu.Payload...)
-			air.heard = append(air.heard, timedPacket{t0.Add(period * 40 * ms), air.arena[start:]})
+			air.heard = append(air.heard, timedPacket{onAir, air.arena[start:]})
 		}
 	}
 	return air
