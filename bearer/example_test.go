@@ -106,11 +106,11 @@ func ExampleAccept() {
 		FEC:          &bearer.FEC{Overhead: 50, Delay: 80 * time.Millisecond},
 	})
 	check(err)
-	fmt.Println(result.RoHC == bearer.RoHCSuccess, result.FEC == bearer.FECSuccess)
+	fmt.Printf("RoHC: %v, FEC: %v\n", result.RoHC, result.FEC)
 	fmt.Println(result.Guarantee)
 	fmt.Print(strings.ReplaceAll(announcement.SDP, "\r", ""))
 	// Output:
-	// true true
+	// RoHC: success, FEC: success
 	// RS(4,6), 80ms delay, survives 1 lost in any 3 periods
 	// v=0
 	// o=- 1 1 IN IP4 192.0.2.1

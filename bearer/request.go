@@ -70,46 +70,6 @@ type FEC struct {
 	RepairPort uint16
 }
 
-// RoHCResult is the bit mask of the ROHC-Result AVP.
-type RoHCResult uint32
-
-// The ROHC-Result bits. Accept never gives Pending, NotAuthorised or Stopped,
-// which are the application's to report.
-const (
-	RoHCSuccess RoHCResult = 1 << iota
-	RoHCPending
-	RoHCNotAuthorised
-	RoHCOutOfResources // MaxCID is out of range
-	RoHCProfileUnknown
-	RoHCSystemError // any other cause
-	RoHCStopped
-)
-
-// FECResult is the bit mask of the FEC-Result AVP.
-type FECResult uint32
-
-// The FEC-Result bits. Accept never gives Pending, NotAuthorised, OutOfResources
-// or Stopped, which are the application's to report.
-const (
-	FECSuccess FECResult = 1 << iota
-	FECPending
-	FECNotAuthorised
-	FECOutOfResources
-	FECConfigurationUnknown // another scheme, a bad code, or no code within the limits
-	FECInvalidSDP
-	FECSystemError // any other cause
-	FECStopped
-)
-
-// Result says what became of each part of a Request. A mask is zero if that part
-// was not requested.
-type Result struct {
-	RoHC RoHCResult
-	FEC  FECResult
-	// Guarantee is what the accepted code promises.
-	Guarantee fec.Guarantee
-}
-
 // Accept answers a request. If any part cannot be met it returns an error and no
 // Announcement. The Result is valid even then, for the answer over MB2-C; to go
 // ahead without a refused part, clear that part and call Accept again.

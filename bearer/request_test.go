@@ -96,3 +96,9 @@ func TestMediaOnlyBearer(t *testing.T) {
 	_, ok := a.GeneralPurpose()
 	require.False(t, ok)
 }
+
+func TestResultsPrintTheirBits(t *testing.T) {
+	require.Equal(t, "not requested", bearer.RoHCResult(0).String())
+	require.Equal(t, "profile unknown|stopped", (bearer.RoHCProfileUnknown | bearer.RoHCStopped).String())
+	require.Equal(t, "invalid SDP|stopped|0x100", (bearer.FECInvalidSDP | bearer.FECStopped | 0x100).String())
+}

@@ -19,9 +19,9 @@ import (
 
 const (
 	periodsDrawn = 16
-	// atFirstLoss makes the timeline begin shortly before the first lost voice.
-	atFirstLoss   time.Duration = -1
-	periodsBefore               = 3
+	// atFirstLoss makes the timeline begin periodsBefore the first lost voice.
+	atFirstLoss   = time.Duration(-1)
+	periodsBefore = 3
 	// periodsAfter is how long past the picture the fate of its frames is followed.
 	periodsAfter = 16
 )

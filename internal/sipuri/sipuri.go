@@ -14,12 +14,12 @@ import (
 	"unique"
 )
 
-// GroupID and UserID are exported by floorctl and paging alike, so that a client
-// of both needs no conversions.
-type (
-	GroupID string
-	UserID  string
-)
+// GroupID is an MCPTT Group ID. floorctl and paging both export it, so that a
+// client of both needs no conversions.
+type GroupID string
+
+// UserID is an MCPTT ID, and is shared in the same way.
+type UserID string
 
 // Normalise rewrites uri, in place, into a form that is the same for all URIs
 // equal to it. Of a URI that is not SIP or SIPS, only the scheme changes.

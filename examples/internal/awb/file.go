@@ -15,9 +15,10 @@ import (
 const (
 	// ClockRate is the RTP clock of AMR-WB, in hertz.
 	ClockRate = 16000
-	// FrameDuration is the speech in a frame, and FrameTicks the same in RTP time.
+	// FrameDuration is the speech in a frame.
 	FrameDuration = 20 * time.Millisecond
-	FrameTicks    = 320
+	// FrameTicks is the same in RTP time.
+	FrameTicks = 320
 
 	// MaxDuration is the longest speech that is read or recorded.
 	MaxDuration = 6 * time.Hour
