@@ -14,7 +14,7 @@ import (
 
 // sendingCall is the FEC state of the voice to one address and port.
 type sendingCall struct {
-	encoder *fec.Encoder
+	encoder fec.Encoder // by value: with many calls, each pointer followed is a cache miss
 	// waiting has the headers of the payloads that the encoder holds.
 	waiting ring.Queue[udpHeaders]
 	// last has those of the latest source packet, which repair packets imitate.
@@ -68,10 +68,11 @@ func (s *Sender) pushVoice(packet []byte, d *ipudp.Datagram) (err error) {
 		if len(s.calls) == s.maxCalls {
 			return fmt.Errorf("%w: MaxCalls is %d", ErrFull, s.maxCalls)
 		}
-		c = &sendingCall{to: d.Destination}
-		if c.encoder, err = fec.NewEncoder(s.encoding); err != nil {
+		encoder, err := fec.NewEncoder(s.encoding)
+		if err != nil {
 			return err
 		}
+		c = &sendingCall{to: d.Destination, encoder: *encoder}
 	}
 	// The encoder is drained after each packet, so only the size can be at fault.
 	if err = c.encoder.Push(s.now, d.Payload); err != nil {

@@ -33,9 +33,9 @@ var generators = func() (g [smallBlock]generator) {
 	return g
 }()
 
-// basis takes the symbols now held, which must number k.
-func (s *symbolSet) basis() basis {
-	b := basis{held: s.held, data: s.data}
+// set takes the symbols that s now holds, which must number k.
+func (b *basis) set(s *symbolSet) {
+	b.held, b.data, b.rows = s.held, s.data, nil
 	inOrder := len(s.held) <= smallBlock
 	for i, h := range s.held {
 		inOrder = inOrder && int(h.id) == i
@@ -45,7 +45,6 @@ func (s *symbolSet) basis() basis {
 	} else {
 		b.scale()
 	}
-	return b
 }
 
 func (b *basis) scale() {

@@ -185,7 +185,8 @@ func (d *Decoder) accepted(b *inBlock, t clock.Instant) {
 	}
 	// Deliver only if every rebuilt symbol is sound: one that is not shows that
 	// the symbols do not belong together.
-	coder := b.basis()
+	var coder basis
+	coder.set(&b.symbolSet)
 	d.scratch = d.scratch[:0]
 	for id := range symbolID(b.k) {
 		if b.find(id) != nil {

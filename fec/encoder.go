@@ -50,7 +50,11 @@ type outBlock struct {
 	number BlockNumber
 	k      int
 	due    clock.Instant // when to close it or, once closed, to send a round
+	progress
+}
 
+// progress is how far the sending of a block has come.
+type progress struct {
 	inPeriod, fullest int // its source packets in this period, and in any one
 	empty             int
 	round, inRound    int // rounds sent, and repair packets sent in this one
@@ -181,7 +185,7 @@ func (e *Encoder) begin(t clock.Instant) {
 	}
 	b := e.open
 	b.reset()
-	*b = outBlock{symbolSet: b.symbolSet, number: e.next, k: e.code.K}
+	b.number, b.k, b.progress = e.next, e.code.K, progress{}
 	span := time.Duration(e.sourcePeriods) * e.grid.Step
 	b.due = e.start.Add(span)
 	switch {
@@ -210,7 +214,8 @@ func (e *Encoder) close(t clock.Instant) {
 	for id := len(b.held); id < b.k; id++ {
 		b.addSource(symbolID(id), e.flow, nil)
 	}
-	b.coder, b.nextID = b.basis(), symbolID(b.k+b.empty)
+	b.coder.set(&b.symbolSet)
+	b.nextID = symbolID(b.k + b.empty)
 	e.stats.Empty += uint64(b.empty)
 	e.open, e.closed = nil, append(e.closed, b)
 }

@@ -51,7 +51,9 @@ func basisOf(symbols [][]byte, ids []int) basis {
 	for _, id := range ids {
 		copy(s.add(symbolID(id), len(symbols[id])), symbols[id])
 	}
-	return s.basis()
+	var coder basis
+	coder.set(&s)
+	return coder
 }
 
 // The vectors were computed by zfec. Any k symbols must give each of the others.
@@ -132,7 +134,7 @@ func BenchmarkBlock(b *testing.B) {
 				var out []byte
 				b.ReportAllocs()
 				for b.Loop() {
-					coder := s.basis()
+					coder.set(&s)
 					out = coder.interpolate(coder.interpolate(out[:0], want[0], size), want[1], size)
 				}
 				require.Equal(b, shards[want[1]], out[size:])

@@ -11,10 +11,16 @@ var (
 
 func headerCRC(b []byte) uint16 { return headerTable.sum(b) >> (16 - 6) }
 
-// payloadCRC first folds the payload into one word that leaves the same
-// remainder. Modulo the polynomial, x^64 equals x^15 + x^14 + 1, so a word that
-// falls out at the top comes back in as three shifted copies, and so do the bits
-// that those push out in their turn.
+// fold returns a word that leaves the same remainder as w followed by n zero
+// words, where n is 1 or 2. Modulo the payload polynomial, x^64n equals
+// x^15n + x^14n + 1. So w comes back in as three shifted copies, and so do the
+// bits that those push out in their turn.
+func fold(w uint64, n uint) uint64 {
+	out := (w ^ w>>n) >> (64 - 15*n)
+	return w ^ (w^w<<n)<<(14*n) ^ out ^ (out^out<<1)<<14
+}
+
+// payloadCRC first folds the payload into one word with the same remainder.
 func payloadCRC(b []byte) uint16 {
 	if len(b) < 8 {
 		return payloadTable.sum(b) >> (16 - 10)
@@ -23,9 +29,11 @@ func payloadCRC(b []byte) uint16 {
 	// of their own, and no tail is left over.
 	n := (len(b)-1)&7 + 1
 	w := binary.BigEndian.Uint64(b) >> ((64 - 8*n) & 63)
-	for last := len(b) - 8; n <= last; n += 8 {
-		w ^= (w ^ w>>1) >> (64 - 15)
-		w = binary.BigEndian.Uint64(b[n:n+8]) ^ w ^ (w^w<<1)<<14
+	for b = b[n:]; len(b) >= 16; b = b[16:] {
+		w = binary.BigEndian.Uint64(b[8:]) ^ fold(binary.BigEndian.Uint64(b), 1) ^ fold(w, 2)
+	}
+	if len(b) >= 8 {
+		w = binary.BigEndian.Uint64(b) ^ fold(w, 1)
 	}
 	return payloadTable.step(0, w) >> (16 - 10)
 }
