@@ -406,6 +406,7 @@ func FuzzUnpacker(f *testing.F) {
 			require.LessOrEqual(t, u.bytes, 2*maxHeldBytes)
 			require.LessOrEqual(t, len(u.held), 104)
 		}
+		poll() // so that it has seen the last step of the clock, which may be back
 		now = (now/40 + 200) * 40
 		poll()
 		pushAll(t, u, now+30, pack(t, newPacker(t, PackerConfig{}), now+40, "good")...)
