@@ -13,8 +13,8 @@ func headerCRC(b []byte) uint16 { return headerTable.sum(b) >> (16 - 6) }
 
 // fold returns a word that leaves the same remainder as w followed by n zero
 // words, where n is 1 or 2. Modulo the payload polynomial, x^64n equals
-// x^15n + x^14n + 1. So w comes back in as three shifted copies, and so do the
-// bits that those push out in their turn.
+// x^15n + x^14n + 1. So w comes back in as three shifted copies. The bits that
+// those push out lie one word up, and come back in as for n = 1.
 func fold(w uint64, n uint) uint64 {
 	out := (w ^ w>>n) >> (64 - 15*n)
 	return w ^ (w^w<<n)<<(14*n) ^ out ^ (out^out<<1)<<14
