@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcx-go/mbms/internal/testkit"
 	"github.com/mcx-go/mbms/msp"
 	mbmssync "github.com/mcx-go/mbms/sync"
 )
@@ -314,10 +315,14 @@ func enbSteady(tb testing.TB, mode msp.Mode, packets int) (step func(), e *ENB) 
 
 func TestENBNoAllocations(t *testing.T) {
 	for _, mode := range enbModes {
-		step, e := enbSteady(t, mode, 40)
-		require.Zero(t, testing.AllocsPerRun(1, func() {
-			for range 100 {
-				step()
+		var e *ENB
+		require.Zero(t, testkit.Allocs(func() func() {
+			var step func()
+			step, e = enbSteady(t, mode, 40)
+			return func() {
+				for range 100 {
+					step()
+				}
 			}
 		}), mode)
 		require.InDelta(t, 8000, e.Stats().MCH.Packets, 40)

@@ -179,10 +179,14 @@ func pipeline(tb testing.TB) (step func(), d *Decoder) {
 }
 
 func TestNoAllocations(t *testing.T) {
-	step, d := pipeline(t)
-	require.Zero(t, testing.AllocsPerRun(1, func() {
-		for range 2000 {
-			step()
+	var d *Decoder
+	require.Zero(t, testkit.Allocs(func() func() {
+		var step func()
+		step, d = pipeline(t)
+		return func() {
+			for range 2000 {
+				step()
+			}
 		}
 	}))
 	require.Greater(t, d.Stats().Recovered, uint64(1000))

@@ -9,6 +9,8 @@ import (
 
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcx-go/mbms/internal/testkit"
 )
 
 // One operation is a push and a pull, with about depth packets waiting.
@@ -48,19 +50,23 @@ func TestNoAllocs(t *testing.T) {
 	air := radio{period: 40 * ms, upstream: uniform(rng, 0, 30*ms), loss: 0.2}
 	tr := append(air.carry(rng, all), air.carry(rng, all)...)
 	slices.SortStableFunc(tr, func(a, b sent) int { return int((a.arrives - b.arrives) / ms) })
-	b, start, p := newBuffer(t, Config{Path: protected}), epoch, rtp.Packet{Payload: make([]byte, 34)}
-	require.Zero(t, testing.AllocsPerRun(1, func() {
-		now := time.Duration(0)
-		for _, s := range tr {
-			for ; now < s.arrives; now += frame {
-				b.Pull(start.Add(now))
+	var b *Buffer
+	require.Zero(t, testkit.Allocs(func() func() {
+		b = newBuffer(t, Config{Path: protected})
+		start, p := epoch, rtp.Packet{Payload: make([]byte, 34)}
+		return func() {
+			now := time.Duration(0)
+			for _, s := range tr {
+				for ; now < s.arrives; now += frame {
+					b.Pull(start.Add(now))
+				}
+				p.Header = s.Header
+				if err := b.Push(start.Add(s.arrives), &p); err != nil {
+					t.Fatal(err)
+				}
 			}
-			p.Header = s.Header
-			if err := b.Push(start.Add(s.arrives), &p); err != nil {
-				t.Fatal(err)
-			}
+			start = start.Add(now)
 		}
-		start = start.Add(now)
 	}))
 	require.Greater(t, b.Stats().Played, uint64(15000))
 }

@@ -323,10 +323,14 @@ func broadcast(tb testing.TB, cfg Config, packets int) (step func(), r *Reassemb
 
 func TestNoAllocations(t *testing.T) {
 	for _, mode := range []Mode{ModeTimestamped, ModePlain, ModeSCPTM} {
-		step, r := broadcast(t, Config{Mode: mode}, 80)
-		require.Zero(t, testing.AllocsPerRun(1, func() {
-			for range 100 {
-				step()
+		var r *Reassembler
+		require.Zero(t, testkit.Allocs(func() func() {
+			var step func()
+			step, r = broadcast(t, Config{Mode: mode}, 80)
+			return func() {
+				for range 100 {
+					step()
+				}
 			}
 		}), mode)
 		require.InDelta(t, 16_000, r.Stats().Packets, 80)

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcx-go/mbms/internal/testkit"
 )
 
 func newUnpacker(tb testing.TB, cfg UnpackerConfig) *Unpacker {
@@ -316,10 +318,14 @@ func relay(tb testing.TB, cfg UnpackerConfig, closing Type, packets int) (step f
 func TestNoAllocations(t *testing.T) {
 	for _, arrivalOrder := range []bool{false, true} {
 		for _, closing := range []Type{TypeCounters, TypeLengths} {
-			step, u := relay(t, UnpackerConfig{ArrivalOrder: arrivalOrder}, closing, 5)
-			require.Zero(t, testing.AllocsPerRun(1, func() {
-				for range 100 {
-					step()
+			var u *Unpacker
+			require.Zero(t, testkit.Allocs(func() func() {
+				var step func()
+				step, u = relay(t, UnpackerConfig{ArrivalOrder: arrivalOrder}, closing, 5)
+				return func() {
+					for range 100 {
+						step()
+					}
 				}
 			}))
 			require.EqualValues(t, 1000, u.Stats().Packets)

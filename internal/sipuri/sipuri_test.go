@@ -5,6 +5,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcx-go/mbms/internal/testkit"
 )
 
 var pairs = []struct {
@@ -31,9 +33,11 @@ var pairs = []struct {
 func TestEqual(t *testing.T) {
 	for _, p := range pairs {
 		m := map[string]*int{Key(p.a): new(int)}
-		assert.Zero(t, testing.AllocsPerRun(1, func() {
-			if Equal(p.a, p.b) != p.equal || (Find(m, p.b) != nil) != p.equal {
-				t.Errorf("%q and %q: want equal = %t", p.a, p.b, p.equal)
+		assert.Zero(t, testkit.Allocs(func() func() {
+			return func() {
+				if Equal(p.a, p.b) != p.equal || (Find(m, p.b) != nil) != p.equal {
+					t.Errorf("%q and %q: want equal = %t", p.a, p.b, p.equal)
+				}
 			}
 		}))
 	}
