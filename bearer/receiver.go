@@ -1,7 +1,6 @@
 package bearer
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -12,7 +11,6 @@ import (
 	"github.com/mcx-go/mbms/internal/deadline"
 	"github.com/mcx-go/mbms/internal/ipudp"
 	"github.com/mcx-go/mbms/internal/ring"
-	"github.com/mcx-go/mbms/jitter"
 	"github.com/mcx-go/mbms/rohc"
 )
 
@@ -21,9 +19,6 @@ const (
 	maxReady = 1024
 	// touchEvery is how finely a call's last use is tracked.
 	touchEvery = time.Second
-	// recoveryRoom allows for uneven arrival at the BM-SC. A de-jitter buffer
-	// cannot learn how late recovered packets may be, since they are rare.
-	recoveryRoom = 20 * time.Millisecond
 )
 
 // ReceiverConfig configures a Receiver. Zero fields mean defaults.
@@ -61,7 +56,7 @@ type ReceiverStats struct {
 // Receiver is the phone's side of one bearer. It takes packets as the radio
 // delivers them, restores their headers, and recovers lost voice. It gives out
 // the packets of every call on the bearer, each once and as soon as it can; a
-// [jitter.Buffer] for the call of interest then puts them in order.
+// jitter.Buffer for the call of interest then puts them in order.
 type Receiver struct {
 	plan
 	decompressor *rohc.Decompressor // nil without RoHC
@@ -99,19 +94,6 @@ func NewReceiver(cfg ReceiverConfig) (*Receiver, error) {
 		}
 	}
 	return r, nil
-}
-
-// JitterConfig returns the configuration of a de-jitter buffer behind this bearer:
-// the codec's clock rate, the period, and the time that FEC needs.
-func (r *Receiver) JitterConfig() jitter.Config {
-	cfg := jitter.Config{ClockRate: jitter.Hertz(r.clockRate), Path: jitter.Path{Period: r.period}}
-	if r.fec != nil {
-		cfg.Path.Recovery = cmp.Or(r.fec.Window, defaultFECDelay+r.period)
-		if !r.unaligned { // the window includes the packet's own period
-			cfg.Path.Recovery = max(0, cfg.Path.Recovery-r.period) + recoveryRoom
-		}
-	}
-	return cfg
 }
 
 // Push takes one packet from the radio (an RLC SDU, as from msp.Reassembler) and
