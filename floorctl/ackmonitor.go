@@ -116,7 +116,7 @@ func NewAckMonitor(cfg AckMonitorConfig) (*AckMonitor, error) {
 // MaxMembers, or a client's 1025th group, gives [ErrFull]; an identity that is
 // empty or over 255 bytes, [ErrConfig].
 func (a *AckMonitor) Join(group GroupID, client UserID) error {
-	if err := cmp.Or(checkID(ErrConfig, "the group", group), checkID(ErrConfig, "the client", client)); err != nil {
+	if err := cmp.Or(sipuri.Check(ErrConfig, "the group", group), sipuri.Check(ErrConfig, "the client", client)); err != nil {
 		return err
 	}
 	if m := a.find(group, client); m != nil {

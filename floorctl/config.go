@@ -3,8 +3,6 @@ package floorctl
 import (
 	"fmt"
 	"time"
-
-	"github.com/mcx-go/mbms/internal/sipuri"
 )
 
 const (
@@ -33,14 +31,6 @@ func setCount(name string, field *int, byDefault int) error {
 		*field = byDefault
 	} else if *field < 0 || *field > maxCount {
 		return fmt.Errorf("%w: %s %d is not between 1 and %d", ErrConfig, name, *field, maxCount)
-	}
-	return nil
-}
-
-// checkID refuses an identity that no message could carry. kind is the error to wrap.
-func checkID[T ~string](kind error, name string, id T) error {
-	if !sipuri.Fits(id) {
-		return fmt.Errorf("%w: %s has %d bytes, not 1 to %d", kind, name, len(id), sipuri.MaxSize)
 	}
 	return nil
 }

@@ -163,3 +163,15 @@ func ExampleAckMonitor() {
 	}
 	// Output: 2s move sip:bob@example.org to unicast
 }
+
+// A peer may spell an identity otherwise than the application does.
+func ExampleGroupID() {
+	var ours, theirs floorctl.GroupID = "sip:fire@example.org", "SIP:fire@Example.ORG"
+	fmt.Println(ours == theirs, ours.Equal(theirs), ours.Equal("sip:Fire@example.org"))
+
+	names := map[floorctl.GroupID]string{ours.Canonical(): "Fire brigade"}
+	fmt.Println(names[theirs.Canonical()])
+	// Output:
+	// false true false
+	// Fire brigade
+}

@@ -62,7 +62,7 @@ func NewRepeater(cfg RepeaterConfig) (*Repeater, error) {
 //
 // A bad group or route gives [ErrConfig]; a group beyond MaxGroups, [ErrFull].
 func (r *Repeater) Start(now time.Time, group GroupID, routes ...Route) error {
-	if err := checkID(ErrConfig, "the group", group); err != nil {
+	if err := sipuri.Check(ErrConfig, "the group", group); err != nil {
 		return err
 	}
 	if err := checkRoutes(routes); err != nil {

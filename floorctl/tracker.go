@@ -90,7 +90,7 @@ func NewTracker(cfg TrackerConfig) (*Tracker, error) {
 		setCount("MaxGroups", &cfg.MaxGroups, defaultMaxGroups),
 	)
 	if err == nil && cfg.UserID != "" {
-		err = checkID(ErrConfig, "UserID", cfg.UserID)
+		err = sipuri.Check(ErrConfig, "UserID", cfg.UserID)
 	}
 	if err != nil {
 		return nil, err
@@ -113,7 +113,7 @@ func (t *Tracker) Push(now time.Time, group GroupID, path Path, m *Message) (fre
 	}
 	f := sipuri.Find(t.groups, group)
 	if f == nil {
-		if err := checkID(ErrMalformed, "the group", group); err != nil {
+		if err := sipuri.Check(ErrMalformed, "the group", group); err != nil {
 			return false, err
 		}
 		if len(t.groups) >= t.cfg.MaxGroups {

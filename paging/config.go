@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"time"
-
-	"github.com/mcx-go/mbms/internal/sipuri"
 )
 
 const (
@@ -88,14 +86,6 @@ func set[T int | time.Duration](name string, field *T, byDefault, least, most T)
 		*field = byDefault
 	} else if *field < least || *field > most {
 		return fmt.Errorf("%w: %s %v is not between %v and %v", ErrConfig, name, *field, least, most)
-	}
-	return nil
-}
-
-// checkID refuses an identity that no message could carry. kind is the error to wrap.
-func checkID[T ~string](kind error, name string, id T) error {
-	if !sipuri.Fits(id) {
-		return fmt.Errorf("%w: %s has %d bytes, not 1 to %d", kind, name, len(id), sipuri.MaxSize)
 	}
 	return nil
 }

@@ -93,7 +93,7 @@ func NewListener(cfg ListenerConfig) (*Listener, error) {
 	}
 	l := &Listener{window: cfg.RepeatWindow, groups: map[string]*target{}}
 	if cfg.UserID != "" {
-		if err := checkID(ErrConfig, "UserID", cfg.UserID); err != nil {
+		if err := sipuri.Check(ErrConfig, "UserID", cfg.UserID); err != nil {
 			return nil, err
 		}
 		l.user.link.Owner, l.user.page.User = &l.user, cfg.UserID
@@ -113,7 +113,7 @@ func NewListener(cfg ListenerConfig) (*Listener, error) {
 // Join adds a group. One that is empty or over 255 bytes gives [ErrConfig], and
 // one beyond 16384, [ErrFull].
 func (l *Listener) Join(group GroupID) error {
-	if err := checkID(ErrConfig, "the group", group); err != nil {
+	if err := sipuri.Check(ErrConfig, "the group", group); err != nil {
 		return err
 	}
 	if sipuri.Find(l.groups, group) != nil {

@@ -128,7 +128,7 @@ func (p *Pager) Push(now time.Time, page Page) error {
 		return fmt.Errorf("%w: a Page has either a Group or a User", ErrMalformed)
 	}
 	id, table := p.target(page)
-	if err := checkID(ErrMalformed, "the identity", id); err != nil {
+	if err := sipuri.Check(ErrMalformed, "the identity", id); err != nil {
 		return err
 	}
 	if !p.ready {

@@ -10,6 +10,7 @@ package sipuri
 import (
 	"bytes"
 	"encoding/hex"
+	"fmt"
 	"strings"
 	"unique"
 )
@@ -20,6 +21,20 @@ type GroupID string
 
 // UserID is an MCPTT ID, and is shared in the same way.
 type UserID string
+
+// Equal reports whether id and other name the same group.
+func (id GroupID) Equal(other GroupID) bool { return Equal(id, other) }
+
+// Canonical returns the spelling that all IDs equal to id share, for use as a
+// map key.
+func (id GroupID) Canonical() GroupID { return GroupID(Key(id)) }
+
+// Equal reports whether id and other name the same user.
+func (id UserID) Equal(other UserID) bool { return Equal(id, other) }
+
+// Canonical returns the spelling that all IDs equal to id share, for use as a
+// map key.
+func (id UserID) Canonical() UserID { return UserID(Key(id)) }
 
 // Normalise rewrites uri, in place, into a form that is the same for all URIs
 // equal to it. Of a URI that is not SIP or SIPS, only the scheme changes.
@@ -96,9 +111,22 @@ const MaxSize = 255
 // Fits reports whether uri is neither empty nor longer than MaxSize.
 func Fits[T ~string](uri T) bool { return uri != "" && len(uri) <= MaxSize }
 
+// Check refuses an identity that no message could carry, with an error that
+// wraps kind and has the identity's name.
+func Check[T ~string](kind error, name string, uri T) error {
+	if !Fits(uri) {
+		return fmt.Errorf("%w: %s has %d bytes, not 1 to %d", kind, name, len(uri), MaxSize)
+	}
+	return nil
+}
+
 // Key returns the normal form of uri. If that is not uri it is interned, and
-// allocates only if it has not been seen lately.
+// allocates only if it has not been seen lately. A uri above MaxSize is no
+// identity, and is returned as it is.
 func Key[T ~string](uri T) string {
+	if len(uri) > MaxSize {
+		return string(uri)
+	}
 	var buf [MaxSize]byte
 	if key := Normalise(append(buf[:0], uri...)); string(key) != string(uri) {
 		return unique.Make(string(key)).Value()
@@ -108,8 +136,8 @@ func Key[T ~string](uri T) string {
 
 // Equal reports whether two URIs name the same user or group.
 func Equal[T ~string](a, b T) bool {
-	if a == b {
-		return true
+	if a == b || max(len(a), len(b)) > MaxSize {
+		return a == b
 	}
 	var bufA, bufB [MaxSize]byte
 	return string(Normalise(append(bufA[:0], a...))) == string(Normalise(append(bufB[:0], b...)))

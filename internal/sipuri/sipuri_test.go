@@ -1,6 +1,7 @@
 package sipuri
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -41,6 +42,26 @@ func TestEqual(t *testing.T) {
 			}
 		}))
 	}
+}
+
+func TestIdentitiesCompareAsURIs(t *testing.T) {
+	for _, p := range pairs {
+		assert.Equal(t, p.equal, GroupID(p.a).Equal(GroupID(p.b)), p)
+		assert.Equal(t, p.equal, UserID(p.a).Equal(UserID(p.b)), p)
+		assert.Equal(t, p.equal, GroupID(p.a).Canonical() == GroupID(p.b).Canonical(), p)
+		assert.Equal(t, p.equal, UserID(p.a).Canonical() == UserID(p.b).Canonical(), p)
+	}
+}
+
+func TestOversizeURIIsNotCopied(t *testing.T) {
+	big := "SIP:" + strings.Repeat("a", MaxSize)
+	assert.Zero(t, testkit.Allocs(func() func() {
+		return func() {
+			if Key(big) != big || !Equal(big, big) || Equal(big, "sip:a") || Find(map[string]*int{}, big) != nil {
+				t.Error("an oversize URI must equal itself alone")
+			}
+		}
+	}))
 }
 
 // Find relies on a key being its own key, and on its fitting where the URI did.
