@@ -2,6 +2,21 @@ package msp
 
 import "fmt"
 
+// PeriodBytes returns the total size of the transport blocks that the channel has
+// in each scheduling period. The zero Config has four blocks of 1,431 bytes, which
+// makes 5,724. An error wraps ErrConfig.
+//
+// This is the number for SenderConfig.PeriodBytes in package bearer. If several
+// bearers share the channel, take off 3 bytes for each subframe of a period and
+// divide the rest among them.
+func PeriodBytes(cfg Config) (int, error) {
+	c, err := newChannel(cfg)
+	if err != nil {
+		return 0, err
+	}
+	return c.periodSize(), nil
+}
+
 // Capacity returns how many calls fit one period of the channel, on one bearer,
 // when each sends packets of the given sizes in it. Give the sizes of a call's
 // heaviest period, with its full headers and repair packets. The count allows for

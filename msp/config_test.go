@@ -105,3 +105,19 @@ func TestM2_UnevenAllocation(t *testing.T) {
 		require.Equal(t, want, calls)
 	}
 }
+
+func TestPeriodBytes(t *testing.T) {
+	for want, cfg := range map[int]Config{
+		5724:         {},
+		8 * 1431:     {Period: 80 * ms},
+		775 + 3*1239: {DataMCS: NormalMCS(12)},
+		4 * 1239:     {DataMCS: NormalMCS(12), Mode: ModeSCPTM},
+		389:          {Bandwidth: Bandwidth5MHz, DataMCS: NormalMCS(7), Allocation: Allocation{Repeat: 40 * ms}},
+	} {
+		got, err := PeriodBytes(cfg)
+		require.NoError(t, err)
+		require.Equal(t, want, got)
+	}
+	_, err := PeriodBytes(Config{Period: ms})
+	require.ErrorIs(t, err, ErrConfig)
+}
