@@ -8,19 +8,13 @@ import (
 
 	"github.com/mcx-go/mbms/fec"
 	"github.com/mcx-go/mbms/floorctl"
-	"github.com/mcx-go/mbms/rohc"
 )
 
 const (
-	defaultPeriod  = 40 * time.Millisecond
-	defaultRefresh = 80 * time.Millisecond
-	maxRefresh     = time.Minute
+	defaultPeriod = 40 * time.Millisecond
 	// Scheduling periods are 1, 2, 4 and so on to 1024 radio frames.
 	radioFrame = 10 * time.Millisecond
 	maxPeriod  = 1024 * radioFrame
-
-	defaultMaxCID rohc.CID = 15
-	maxMaxCID     rohc.CID = 16383
 )
 
 // QCI is a QoS class identifier. Mission-critical voice has 65.
@@ -31,21 +25,6 @@ type EARFCN uint32
 
 // ServiceArea is an MBMS service area identity.
 type ServiceArea uint16
-
-// RoHC is a bearer's header compression. In a Request, zero fields mean
-// defaults.
-type RoHC struct {
-	// Refresh is the interval between full headers. The default is 80 ms, or
-	// the period if that is longer. Unless the bearer is unaligned, it is a
-	// multiple or a divisor of the period. It is zero in an announcement that
-	// does not state it.
-	Refresh time.Duration
-	// MaxCID is the highest context ID, 1 to 16383. The default is 15. A call
-	// with FEC takes three contexts: voice, repair and floor control.
-	MaxCID rohc.CID
-	// Profile is for voice: rohc.ProfileRTP, the default, or rohc.ProfileUDP.
-	Profile rohc.Profile
-}
 
 // Announcement describes an active bearer. It is what the server tells its
 // clients in a SIP MESSAGE (TS 24.379 clause 14.2.2), as two bodies: SDP, and
@@ -76,6 +55,10 @@ type Announcement struct {
 	Unaligned bool
 	// Code is the FEC code. Zero is the default of package fec.
 	Code fec.Code
+
+	// RoHCFlows is the request's, with its defaults filled in. Only a Sender needs
+	// it, so it is not written into the XML.
+	RoHCFlows []FlowList
 }
 
 // GeneralPurpose returns the address of the general purpose subchannel, if this
@@ -96,21 +79,35 @@ type plan struct {
 	interval       time.Duration // between voice packets; 0 if not stated
 	clockRate      uint32        // 0 if not stated
 	rohc           *RoHC
+	lists          []FlowList // as announced; the caller's until completeRoHC
+	flows          *flowTable // set by completeRoHC; nil without lists
 	fec            *protection
 }
 
 func (a *Announcement) plan() (plan, error) {
-	s, err := parseSession(a.SDP)
-	if err != nil {
-		return plan{}, err
+	var p plan
+	var err error
+	if a.needsSDP() {
+		var s *session
+		if s, err = parseSession(a.SDP); err != nil {
+			return plan{}, err
+		}
+		p, err = s.plan(a.GPMS)
 	}
-	p, err := s.plan(a.GPMS)
 	p.period, p.unaligned = cmp.Or(a.Period, defaultPeriod), a.Unaligned
 	if a.RoHC != nil {
 		compression := *a.RoHC
-		p.rohc = &compression
+		p.rohc, p.lists = &compression, a.RoHCFlows
+	} else if err == nil && len(a.RoHCFlows) > 0 {
+		err = fmt.Errorf("%w: RoHCFlows is set, and RoHC is nil", ErrConfig)
 	}
 	return p, cmp.Or(err, checkPeriod(p.period))
+}
+
+// needsSDP is false for an active bearer that has no SDP, and nothing that only an
+// SDP could describe: a general purpose subchannel, or FEC.
+func (a *Announcement) needsSDP() bool {
+	return a.SDP != "" || a.GPMS != 0 || a.Code != fec.Code{} || len(a.ServiceAreas) == 0
 }
 
 // plan returns the part of a plan that the SDP gives.
@@ -132,50 +129,4 @@ func checkPeriod(period time.Duration) error {
 		return fmt.Errorf("%w: Period %v is no scheduling period (10ms, doubled up to %v)", ErrConfig, period, maxPeriod)
 	}
 	return nil
-}
-
-// alignedPeriod is the Period that package rohc is given.
-func (p *plan) alignedPeriod() time.Duration {
-	if p.unaligned || p.rohc.Refresh == 0 {
-		return 0
-	}
-	return p.period
-}
-
-// newCompressor fills in the defaults of p.rohc, and returns the compressor of a
-// sender whose periods begin at epoch.
-func (p *plan) newCompressor(epoch time.Time) (*rohc.Compressor, RoHCResult, error) {
-	r := p.rohc
-	r.Refresh = cmp.Or(r.Refresh, max(defaultRefresh, p.period))
-	r.MaxCID = cmp.Or(r.MaxCID, defaultMaxCID)
-	r.Profile = cmp.Or(r.Profile, rohc.ProfileRTP)
-	switch {
-	case r.Profile != rohc.ProfileRTP && r.Profile != rohc.ProfileUDP:
-		return nil, RoHCProfileUnknown, fmt.Errorf("%w: RoHC.Profile 0x%04x is not 1 or 2", ErrConfig, uint16(r.Profile))
-	case r.MaxCID < 1 || r.MaxCID > maxMaxCID:
-		return nil, RoHCOutOfResources, fmt.Errorf("%w: RoHC.MaxCID %d is not within 1 to %d", ErrConfig, r.MaxCID, maxMaxCID)
-	case r.Refresh < time.Millisecond || r.Refresh > maxRefresh:
-		return nil, RoHCSystemError, fmt.Errorf("%w: RoHC.Refresh %v is not within 1ms to %v", ErrConfig, r.Refresh, maxRefresh)
-	}
-	// A period is filled during the one before it. So on air, refresh intervals
-	// count from the SYNC epoch.
-	if epoch = epoch.Add(-p.period); p.unaligned {
-		epoch = time.Time{}
-	}
-	c, err := rohc.NewCompressor(rohc.CompressorConfig{
-		MaxCID: r.MaxCID, Refresh: r.Refresh, Period: p.alignedPeriod(), Epoch: epoch,
-		NoStaticID: true, // any phone may listen, so keep to RFC 3095
-	})
-	if err != nil {
-		return nil, RoHCSystemError, fmt.Errorf("%w: RoHC: %w", ErrConfig, err)
-	}
-	return c, RoHCSuccess, nil
-}
-
-// encoder returns the configuration of each call's FEC, likewise.
-func (p *plan) encoder(code fec.Code, epoch time.Time) fec.EncoderConfig {
-	return fec.EncoderConfig{
-		Code: code, Period: p.period, Epoch: epoch, Interval: p.interval, Unaligned: p.unaligned,
-		Flow: p.fec.Flow, SymbolSize: p.fec.SymbolSize,
-	}
 }

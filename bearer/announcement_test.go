@@ -132,7 +132,7 @@ func TestErrorsNameTheLine(t *testing.T) {
 		},
 		"XML": {
 			{"00000100F110", "00000100F1"}, {"<QCI>65", "<QCI>high"}, {"</QCI>", "</QCI><QCI>1</QCI>"}, {"</GPMS>", "</GMPS>"},
-			{"<max-cid>15", "<max-cid>0"}, {"<max-cid>15", "<max-cid>16384"}, {"FFFF", "10000"}, {"Usage:1.0", "Usage:2.0"},
+			{"<max-cid>16383", "<max-cid>0"}, {"<max-cid>16383", "<max-cid>16384"}, {"FFFF", "10000"}, {"Usage:1.0", "Usage:2.0"},
 			{"false", "no"}, {"<QCI>65", "<QCI>&x;"}, {"<period-ms>40", "<period-ms>50"},
 		},
 	} {
@@ -185,5 +185,5 @@ func TestTsharkReadsBothBodies(t *testing.T) {
 	}
 	capture := testkit.UDPCapture(t, 5060, message("application/sdp", a.SDP), message("application/xml", xml))
 	out := testkit.Tshark(t, capture, "-T", "fields", "-e", "sdp.media.port", "-e", "sdp.media.proto", "-e", "xml.cdata", "-e", "_ws.expert")
-	require.Equal(t, "9,5100,9,40010\tFEC/RTP/AVP,udp,udp,UDP/FEC\t\t\n\t\t00000100F110,65,9360,0000,FFFF,2,false,15,40,true,80000,1,4,6,1\t\n", out)
+	require.Equal(t, "9,5100,9,40010\tFEC/RTP/AVP,udp,udp,UDP/FEC\t\t\n\t\t00000100F110,65,9360,0000,FFFF,2,false,16383,40,true,80000,1,4,6,1\t\n", out)
 }

@@ -151,7 +151,7 @@ func ExampleSender() {
 		now, _ = sender.Deadline() // the clock is yours, real or simulated
 	}
 	// Output:
-	// at 0 ms, 100 bytes
+	// at 0 ms, 101 bytes
 	// at 20 ms, 26 bytes
 	// at 60 ms, 102 bytes
 	// at 60 ms, 26 bytes

@@ -49,6 +49,18 @@ type Request struct {
 	// Unaligned gives up aligning headers and FEC blocks with periods, and both
 	// promises with it. It suits SC-PTM, where the BM-SC cannot steer the radio.
 	Unaligned bool
+
+	// RoHCFlows asks for header compression of these flows alone, as TS 29.468
+	// does, even if RoHC is nil. A datagram follows the first list that has its
+	// flow, and all other packets go uncompressed, in profile 0. The announcement's
+	// RoHC.Refresh is the longest of the lists' intervals. Without lists, RoHC
+	// compresses every UDP flow.
+	RoHCFlows []FlowList
+	// NoSDP says that the request has no SDP, like every request over standard
+	// MB2-C: there the server writes the clients' SDP, and the BM-SC never sees it.
+	// SDP must then be empty, and FEC is refused. The announcement has no SDP and
+	// no GPMS, and serves for NewSender and NewReceiver as it is.
+	NoSDP bool
 }
 
 // Percent is a share in hundredths.
@@ -74,9 +86,12 @@ type FEC struct {
 // Announcement. The Result is valid even then, for the answer over MB2-C; to go
 // ahead without a refused part, clear that part and call Accept again.
 func Accept(req Request) (Announcement, Result, error) {
+	if req.RoHC == nil && len(req.RoHCFlows) > 0 {
+		req.RoHC = &RoHC{}
+	}
 	a := Announcement{
 		TMGI: req.TMGI, QCI: cmp.Or(req.QCI, defaultQCI), Frequency: req.Frequency,
-		ServiceAreas: slices.Clone(req.ServiceAreas), SDP: req.SDP, RoHC: req.RoHC,
+		SDP: req.SDP, RoHC: req.RoHC, RoHCFlows: req.RoHCFlows,
 		Period: cmp.Or(req.Period, defaultPeriod), Unaligned: req.Unaligned,
 	}
 	s, p, err := req.describe(&a)
@@ -86,17 +101,21 @@ func Accept(req Request) (Announcement, Result, error) {
 	var result Result
 	var rohcErr, fecErr error
 	if req.RoHC != nil {
-		_, result.RoHC, rohcErr = p.newCompressor(time.Time{})
-		a.RoHC = p.rohc
+		result.RoHC, rohcErr = p.acceptRoHC()
+		a.RoHC, a.RoHCFlows = p.rohc, p.lists
 	}
-	if req.FEC != nil || p.fec != nil {
+	if req.FEC != nil && req.NoSDP {
+		result.FEC, fecErr = FECConfigurationUnknown, fmt.Errorf("%w: FEC is requested with NoSDP, and only an SDP can announce it", ErrConfig)
+	} else if req.FEC != nil || p.fec != nil {
 		result.FEC = FECConfigurationUnknown
 		if result.Guarantee, fecErr = p.acceptFEC(*cmp.Or(req.FEC, &FEC{})); fecErr == nil {
 			result.FEC, a.Code = FECSuccess, result.Guarantee.Code
 			s.protect(*p.fec)
 		}
 	}
-	a.SDP, err = s.text()
+	if !req.NoSDP {
+		a.SDP, err = s.text()
+	}
 	if err = errors.Join(rohcErr, fecErr, err); err != nil {
 		return Announcement{}, result, err
 	}
@@ -110,6 +129,12 @@ func (req *Request) describe(a *Announcement) (*session, plan, error) {
 		return nil, plan{}, fmt.Errorf("%w: TMGI is missing", ErrConfig)
 	case len(req.ServiceAreas) == 0 || len(req.ServiceAreas) > maxServiceAreas:
 		return nil, plan{}, fmt.Errorf("%w: ServiceAreas has %d entries, not 1 to %d", ErrConfig, len(req.ServiceAreas), maxServiceAreas)
+	case req.NoSDP && req.SDP != "":
+		return nil, plan{}, fmt.Errorf("%w: SDP is given with NoSDP", ErrConfig)
+	}
+	if a.ServiceAreas = slices.Clone(req.ServiceAreas); req.NoSDP {
+		p, err := a.plan()
+		return nil, p, err
 	}
 	s, err := parseSession(req.SDP)
 	if err == nil && !req.MediaOnly {

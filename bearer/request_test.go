@@ -20,10 +20,10 @@ func TestRefusalsInMB2Terms(t *testing.T) {
 		rohc   bearer.RoHCResult
 		fec    bearer.FECResult
 	}{
-		"Profile 0x0101": {func(r *bearer.Request) { r.RoHC.Profile = 0x0101 }, 1 << 4, ok},
+		"Profile 0x0102": {func(r *bearer.Request) { r.RoHC.Profile = 0x0102 }, 1 << 4, ok},
 		"MaxCID 16384":   {func(r *bearer.Request) { r.RoHC.MaxCID = 16384 }, 1 << 3, ok},
-		"Refresh 60ms":   {func(r *bearer.Request) { r.RoHC.Refresh = 60 * ms }, 1 << 5, ok},
-		"Refresh 30ms":   {func(r *bearer.Request) { r.RoHC.Refresh = 30 * ms }, 1 << 5, ok},
+		"Refresh 1m1s":   {func(r *bearer.Request) { r.RoHC.Refresh = 61000 * ms }, 1 << 5, ok},
+		"Refresh -1ms":   {func(r *bearer.Request) { r.RoHC.Refresh = -ms }, 1 << 5, ok},
 		"RS(6,4)":        {func(r *bearer.Request) { r.FEC.Code = fec.Code{K: 6, N: 4} }, ok, 1 << 4},
 		"FEC.Overhead":   {func(r *bearer.Request) { r.FEC.Overhead = 49 }, ok, 1 << 4},
 		"FEC.Delay 39ms": {func(r *bearer.Request) { r.FEC.Delay = 39 * ms }, ok, 1 << 4},
@@ -49,7 +49,7 @@ func TestRefusalsInMB2Terms(t *testing.T) {
 func TestDefaultsAreFilledInAndTheRequestIsLeftAlone(t *testing.T) {
 	req := request()
 	a := accept(t, req)
-	require.Equal(t, &bearer.RoHC{Refresh: 80 * ms, MaxCID: 15, Profile: rohc.ProfileRTP}, a.RoHC)
+	require.Equal(t, &bearer.RoHC{Refresh: 80 * ms, MaxCID: 16383, Profile: rohc.ProfileRTP}, a.RoHC)
 	require.Equal(t, request(), req)
 
 	req.Unaligned, req.RoHC.Refresh = true, 60*ms

@@ -110,7 +110,7 @@ func NewSender(cfg SenderConfig) (*Sender, error) {
 	epoch := clock.At(cfg.SYNC.Epoch).Add(-cmp.Or(cfg.SYNC.Delay, mbmssync.DefaultDelay)).Time()
 	s.sequences, s.end, s.drained = clock.Grid{Epoch: clock.At(epoch), Step: cfg.SYNC.Sequence}, math.MinInt64, true
 	if p.rohc != nil {
-		if s.compressor, _, err = s.newCompressor(epoch); err != nil {
+		if s.compressor, err = s.newCompressor(epoch); err != nil {
 			return nil, err
 		}
 	}

@@ -138,7 +138,7 @@ func TestEachKindGetsItsProfileAndArrivesUnchanged(t *testing.T) {
 			if req.RoHC == nil {
 				require.Equal(t, packet, pdu.Payload)
 			} else {
-				require.Equal(t, c.profile, pdu.Payload[min(i, 1)+1], "the profile follows the Add-CID and IR octets")
+				require.Equal(t, c.profile, pdu.Payload[2], "the profile follows the IR octet and the CID")
 			}
 			require.NoError(t, receiver.Push(t0, pdu.Payload))
 			got, _ := receiver.Poll(t0)

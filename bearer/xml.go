@@ -196,7 +196,10 @@ func readAnnouncement(f fields) Announcement {
 		a.RoHC = &RoHC{
 			Refresh: time.Duration(ours.number("refresh-us", 1, maxRefresh.Microseconds())) * time.Microsecond,
 			MaxCID:  rohc.CID(standard.number("max-cid", 1, int64(maxMaxCID))),
-			Profile: rohc.Profile(ours.number("voice-profile", int64(rohc.ProfileRTP), int64(rohc.ProfileUDP))),
+			Profile: rohc.Profile(ours.number("voice-profile", 1, math.MaxUint16)),
+		}
+		if a.RoHC.Profile != 0 && !isVoiceProfile(a.RoHC.Profile) {
+			f.fail(ours.one("voice-profile").invalid("1, 2 or 257"))
 		}
 	}
 	return a

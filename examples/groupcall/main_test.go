@@ -174,7 +174,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		"-loss 2":       {"-loss", "2"},
 		"-loss-pattern": {"-loss-pattern", "1x"},
 		"Period":        {"-msp", "50ms"},
-		"Refresh":       {"-refresh", "60ms"},
+		"Refresh":       {"-refresh", "2m"},
 		"-fec":          {"-fec=perhaps"},
 	} {
 		var out bytes.Buffer

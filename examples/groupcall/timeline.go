@@ -73,7 +73,9 @@ func newTimeline(a bearer.Announcement, from time.Duration) (t *timeline, err er
 	if t.reassembler, err = msp.NewReassembler(msp.Config{Period: a.Period}); err != nil {
 		return nil, err
 	}
-	t.decompressor, err = rohc.NewDecompressor(rohc.DecompressorConfig{})
+	if a.RoHC != nil {
+		t.decompressor, err = rohc.NewDecompressor(rohc.DecompressorConfig{MaxCID: a.RoHC.MaxCID})
+	}
 	return t, err
 }
 
