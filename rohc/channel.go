@@ -1,6 +1,10 @@
 package rohc
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/mcx-go/mbms/rohc/internal/wire"
+)
 
 // Profile says which headers of a packet are compressed.
 type Profile uint16
@@ -45,15 +49,6 @@ func (m Mode) String() string {
 	return fmt.Sprintf("Mode(%d)", uint8(m))
 }
 
-// The values of a two-bit Mode field on the wire.
-const (
-	wireUnidirectional = 1
-	wireOptimistic     = 2
-	wireReliable       = 3
-)
-
-func (m Mode) wire() byte { return byte(m) + wireUnidirectional }
-
 // CID identifies a context: the state that both ends keep for one flow.
 type CID int32
 
@@ -61,25 +56,14 @@ type CID int32
 // context. A MaxCID of zero means the default, 15.
 const SingleContext CID = -1
 
-const (
-	maxSmallCID CID = 15
-	maxLargeCID CID = 16383
-)
-
-// channel holds the parameters that both ends agree on (RFC 3095, 5.1.1).
-type channel struct {
-	maxCID CID
-	large  bool
-}
-
-func newChannel(maxCID CID) (channel, error) {
-	switch {
+func newFraming(maxCID CID) (wire.Framing, error) {
+	switch id := wire.CID(maxCID); {
 	case maxCID == 0:
-		return channel{maxCID: maxSmallCID}, nil
+		return wire.Framing{MaxCID: wire.MaxSmallCID}, nil
 	case maxCID == SingleContext:
-		return channel{}, nil
-	case maxCID < 0 || maxCID > maxLargeCID:
-		return channel{}, fmt.Errorf("%w: MaxCID %d is not from 1 to %d, nor SingleContext", ErrConfig, maxCID, maxLargeCID)
+		return wire.Framing{}, nil
+	case id < 0 || id > wire.MaxLargeCID:
+		return wire.Framing{}, fmt.Errorf("%w: MaxCID %d is not from 1 to %d, nor SingleContext", ErrConfig, maxCID, wire.MaxLargeCID)
 	}
-	return channel{maxCID, maxCID > maxSmallCID}, nil
+	return wire.Framing{MaxCID: wire.CID(maxCID), Large: wire.CID(maxCID) > wire.MaxSmallCID}, nil
 }

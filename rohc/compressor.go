@@ -7,6 +7,11 @@ import (
 	"time"
 
 	"github.com/mcx-go/mbms/internal/clock"
+	"github.com/mcx-go/mbms/rohc/internal/broadcast"
+	"github.com/mcx-go/mbms/rohc/internal/contract"
+	"github.com/mcx-go/mbms/rohc/internal/headers"
+	"github.com/mcx-go/mbms/rohc/internal/wire"
+	"github.com/mcx-go/mbms/rohc/internal/wlsb"
 )
 
 // CompressorConfig configures a Compressor. The zero value suits a
@@ -56,59 +61,51 @@ const (
 	defaultRepetitions    = 4
 )
 
-// policy is what every context of a Compressor goes by.
-type policy struct {
-	channel
-	timing
-	repetitions uint8
-	noStaticID  bool
-}
-
 // A Compressor is the sending end of a RoHC channel. It holds at most MaxCID+1
 // contexts, each under 1 KiB without its CSRCs and IPv6 extension headers, and
 // gives the least recently used to a new flow when none is free.
 type Compressor struct {
-	policy
+	contract.Settings
 	refreshPackets   int
 	ticks, intervals counter
 	tickNow          clock.Index
 	intervalNow      clock.Index
 	table            table
-	families         [familyCount]compression
+	families         [familyCount]contract.Compression
 	stats            CompressorStats
 }
 
 // NewCompressor returns a Compressor, or ErrConfig.
 func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
-	ch, err := newChannel(cfg.MaxCID)
+	ch, err := newFraming(cfg.MaxCID)
 	if err != nil {
 		return nil, err
 	}
-	t, err := newTiming(cfg.Refresh, cfg.Period)
+	t, err := broadcast.NewTiming(cfg.Refresh, cfg.Period)
 	switch {
 	case err != nil:
 		return nil, err
 	case cfg.RefreshPackets < 0:
 		return nil, fmt.Errorf("%w: RefreshPackets %d is negative", ErrConfig, cfg.RefreshPackets)
-	case cfg.Repetitions < 0 || cfg.Repetitions > maxDepth:
-		return nil, fmt.Errorf("%w: Repetitions %d is not from 1 to %d", ErrConfig, cfg.Repetitions, maxDepth)
+	case cfg.Repetitions < 0 || cfg.Repetitions > wlsb.MaxDepth:
+		return nil, fmt.Errorf("%w: Repetitions %d is not from 1 to %d", ErrConfig, cfg.Repetitions, wlsb.MaxDepth)
 	}
 	c := &Compressor{
-		policy:         policy{channel: ch, timing: t, repetitions: uint8(max(cfg.Repetitions, 1)), noStaticID: cfg.NoStaticID},
+		Settings:       contract.Settings{Framing: ch, Timing: t, Repetitions: uint8(max(cfg.Repetitions, 1)), NoStaticID: cfg.NoStaticID},
 		refreshPackets: cfg.RefreshPackets,
-		ticks:          newCounter(cfg.Epoch, t.tick),
+		ticks:          newCounter(cfg.Epoch, t.Tick),
 		intervals:      newCounter(cfg.Epoch, cfg.Refresh),
 		table:          table{seed: maphash.MakeSeed()},
 	}
-	if !t.timed {
-		c.repetitions = uint8(cmp.Or(cfg.Repetitions, defaultRepetitions))
-		c.depth = c.repetitions
+	if !t.Timed {
+		c.Repetitions = uint8(cmp.Or(cfg.Repetitions, defaultRepetitions))
+		c.Depth = c.Repetitions
 	}
 	if cfg.Refresh == 0 {
 		c.refreshPackets = cmp.Or(cfg.RefreshPackets, defaultRefreshPackets)
 	}
 	for i := range families {
-		c.families[i] = families[i].compression(&c.policy)
+		c.families[i] = families[i].compression(&c.Settings)
 	}
 	return c, nil
 }
@@ -120,28 +117,28 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 // The caller says with profile which flows are RTP. A packet that the profile
 // cannot restore exactly falls back to ProfileUDP or ProfileUncompressed.
 func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile) ([]byte, error) {
-	if !isIP(packet) {
-		return dst, errNotIP
+	if !headers.IsIP(packet) {
+		return dst, wire.ErrNotIP
 	}
 	if profile > ProfileUDP {
 		if _, ok := familyOf(profile); !ok {
-			return dst, errProfile
+			return dst, wire.ErrProfile
 		}
 	}
 	if packet[0] != 0x45 || int(packet[2])<<8|int(packet[3]) != len(packet) {
-		packet = trimPadding(packet)
+		packet = headers.TrimPadding(packet)
 	}
-	if c.timed {
+	if c.Timed {
 		at := clock.At(now)
 		c.tickNow, c.intervalNow = c.ticks.at(at), c.intervals.at(at)
 	}
 	f, first := c.flowOf(packet, profile)
 	t := c.nextTurn(f, first)
-	out := f.encoders[f.family].encode(dst, t)
+	out := f.encoders[f.family].Encode(dst, t)
 
 	c.stats.Packets++
-	c.stats.FullHeaders += uint64(flag(t.full, 1))
-	c.stats.Uncompressed += uint64(flag(Profile(f.keyBytes[0]) == ProfileUncompressed, 1))
+	c.stats.FullHeaders += uint64(wire.Flag(t.Full, 1))
+	c.stats.Uncompressed += uint64(wire.Flag(Profile(f.keyBytes[0]) == ProfileUncompressed, 1))
 	c.stats.InBytes += uint64(len(packet))
 	c.stats.OutBytes += uint64(len(out) - len(dst))
 	return out, nil
@@ -151,18 +148,18 @@ func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile
 // is alone or in front of a header, which is ignored. It does not keep packet.
 // A faulty element is skipped, and the first such fault is returned.
 func (c *Compressor) Feedback(packet []byte) error {
-	if _, err := skipFeedback(packet); err != nil {
+	if _, err := wire.SkipFeedback(packet); err != nil {
 		return err
 	}
 	var first error
-	for data, rest, _ := cutFeedback(packet); data != nil; data, rest, _ = cutFeedback(rest) {
+	for data, rest, _ := wire.CutFeedback(packet); data != nil; data, rest, _ = wire.CutFeedback(rest) {
 		first = cmp.Or(first, c.feedback(data))
 	}
 	return first
 }
 
 func (c *Compressor) feedback(data []byte) error {
-	cid, size, err := c.feedbackCID(data)
+	cid, size, err := c.FeedbackCID(data)
 	if err != nil {
 		return err
 	}
@@ -170,10 +167,10 @@ func (c *Compressor) feedback(data []byte) error {
 		return ErrNoContext
 	}
 	f := c.table.slots[cid].flow
-	if err := f.encoders[f.family].feedback(f, data, size); err != nil {
+	if err := f.encoders[f.family].Feedback(&f.Control, data, size); err != nil {
 		return err
 	}
-	c.stats.NACKs += uint64(flag(ackTypeOf(data[size:]) != ack, 1))
+	c.stats.NACKs += uint64(wire.Flag(wire.AckTypeOf(data[size:]) != wire.ACK, 1))
 	return nil
 }
 

@@ -7,6 +7,10 @@ import (
 	"time"
 
 	"github.com/mcx-go/mbms/internal/clock"
+	"github.com/mcx-go/mbms/rohc/internal/broadcast"
+	"github.com/mcx-go/mbms/rohc/internal/contract"
+	"github.com/mcx-go/mbms/rohc/internal/rfc3095"
+	"github.com/mcx-go/mbms/rohc/internal/wire"
 )
 
 // DecompressorConfig configures a Decompressor. The zero value suits a
@@ -37,25 +41,16 @@ type DecompressorStats struct {
 // A Decompressor is the receiving end of a RoHC channel. It holds at most
 // MaxCID+1 contexts.
 type Decompressor struct {
-	channel
-	timing
+	wire.Framing
+	broadcast.Timing
 	mode       Mode
 	contexts   []context // by CID, up to the highest seen
-	newDecoder [familyCount]func() decoder
-	arrival    arrival
+	newDecoder [familyCount]func() contract.Decoder
+	arrival    contract.Arrival
 	feedback   []byte // elements that wait for AppendFeedback
 	report     []byte
 	stats      DecompressorStats
 }
-
-// state says what a context is good for (RFC 3095, 5.3.2).
-type state uint8
-
-const (
-	noContext     state = iota // IR
-	staticContext              // and headers with a 7-bit or 8-bit CRC
-	fullContext                // any header
-)
 
 const (
 	// failureLimit CRC failures among eight packets lower the state.
@@ -68,47 +63,30 @@ const (
 
 // context is the part of a decompressor context that is the same in every profile.
 type context struct {
-	decoders [familyCount]decoder // made when first needed, and kept
-	at       clock.Instant        // when a packet last passed
+	decoders [familyCount]contract.Decoder // made when first needed, and kept
+	at       clock.Instant                 // when a packet last passed
 	family   uint8
-	state    state
+	state    contract.State
 	failures uint8 // bit i: the packet i before the latest failed its CRC
 	refused  uint8 // in a row, modulo 256
 }
 
-// arrival is a packet on its way to a decoder.
-type arrival struct {
-	frame
-	age     time.Duration // of the context; zero if time is ignored
-	state   state         // noContext if the decoder's content is void
-	doubted bool          // the previous packet failed its CRC
-	outcome outcome
-}
-
-type outcome uint8
-
-const (
-	restored   outcome = iota
-	repaired           // with the help of the UDP checksum
-	staticOnly         // an IR without a dynamic chain
-)
-
 // NewDecompressor returns a Decompressor, or ErrConfig.
 func NewDecompressor(cfg DecompressorConfig) (*Decompressor, error) {
-	ch, err := newChannel(cfg.MaxCID)
+	ch, err := newFraming(cfg.MaxCID)
 	if err != nil {
 		return nil, err
 	}
-	t, err := newTiming(cfg.Refresh, cfg.Period)
+	t, err := broadcast.NewTiming(cfg.Refresh, cfg.Period)
 	if err != nil {
 		return nil, err
 	}
 	if cfg.Mode > ModeOptimistic {
 		return nil, fmt.Errorf("%w: Mode %d is unknown", ErrConfig, cfg.Mode)
 	}
-	d := &Decompressor{channel: ch, timing: t, mode: cfg.Mode}
+	d := &Decompressor{Framing: ch, Timing: t, mode: cfg.Mode}
 	for i := range families {
-		d.newDecoder[i] = families[i].decoders(&d.timing)
+		d.newDecoder[i] = families[i].decoders(&d.Timing)
 	}
 	return d, nil
 }
@@ -123,46 +101,46 @@ func NewDecompressor(cfg DecompressorConfig) (*Decompressor, error) {
 // failures among eight packets make a flow wait for a stronger check.
 func (d *Decompressor) Decompress(now time.Time, dst, packet []byte) ([]byte, error) {
 	a := &d.arrival
-	if err := d.split(&a.frame, packet); err != nil {
+	if err := d.Split(&a.Frame, packet); err != nil {
 		d.stats.Invalid++
 		return dst, err
 	}
-	if a.header == nil {
+	if a.Header == nil {
 		return dst, nil
 	}
-	if grow := int(a.cid) + 1 - len(d.contexts); grow > 0 {
+	if grow := int(a.CID) + 1 - len(d.contexts); grow > 0 {
 		d.contexts = append(d.contexts, make([]context, grow)...)
 	}
-	c := &d.contexts[a.cid]
+	c := &d.contexts[a.CID]
 	var at clock.Instant
-	if d.timed {
+	if d.Timed {
 		at = clock.At(now)
-		a.age = at.Sub(c.at).Abs()
+		a.Age = at.Sub(c.at).Abs()
 	}
-	a.state, a.doubted = c.state, c.failures&1 != 0
+	a.State, a.Doubted = c.state, c.failures&1 != 0
 
 	var out []byte
 	var err error
 	switch {
-	case a.isIR():
+	case a.IsIR():
 		out, err = d.initialise(dst, c)
-	case c.state == noContext:
+	case c.state == contract.NoContext:
 		err = ErrNoContext
 	default:
-		out, err = c.decoders[c.family].decode(dst, a)
+		out, err = c.decoders[c.family].Decode(dst, a)
 	}
 	if err != nil {
 		d.refuse(c, err)
 		return dst, err
 	}
 	d.stats.InBytes += uint64(len(packet))
-	if a.outcome != staticOnly {
-		if d.mode == ModeOptimistic && (a.isIR() || c.state != fullContext) {
-			d.send(c, ack)
+	if a.Outcome != contract.StaticOnly {
+		if d.mode == ModeOptimistic && (a.IsIR() || c.state != contract.FullContext) {
+			d.send(c, wire.ACK)
 		}
-		c.at, c.state, c.failures, c.refused = at, fullContext, c.failures<<1, 0
-		d.stats.Packets += uint64(flag(len(out) > len(dst), 1))
-		d.stats.Repaired += uint64(flag(a.outcome == repaired, 1))
+		c.at, c.state, c.failures, c.refused = at, contract.FullContext, c.failures<<1, 0
+		d.stats.Packets += uint64(wire.Flag(len(out) > len(dst), 1))
+		d.stats.Repaired += uint64(wire.Flag(a.Outcome == contract.Repaired, 1))
 		d.stats.OutBytes += uint64(len(out) - len(dst))
 	}
 	return out, nil
@@ -171,22 +149,22 @@ func (d *Decompressor) Decompress(now time.Time, dst, packet []byte) ([]byte, er
 // initialise gives an IR packet to the family of the profile that it names.
 func (d *Decompressor) initialise(dst []byte, c *context) ([]byte, error) {
 	a := &d.arrival
-	if len(a.rest) == 0 {
-		return nil, errTruncated
+	if len(a.Rest) == 0 {
+		return nil, wire.ErrTruncated
 	}
-	family, ok := familyOf(Profile(a.rest[0]))
+	family, ok := familyOf(Profile(a.Rest[0]))
 	if !ok {
-		return nil, errProfile
+		return nil, wire.ErrProfile
 	}
 	if family != int(c.family) {
-		a.state = noContext
+		a.State = contract.NoContext
 	}
 	if c.decoders[family] == nil {
 		c.decoders[family] = d.newDecoder[family]()
 	}
-	out, err := c.decoders[family].decode(dst, a)
+	out, err := c.decoders[family].Decode(dst, a)
 	if err == nil {
-		c.family, c.failures, c.state = uint8(family), 0, max(a.state, staticContext)
+		c.family, c.failures, c.state = uint8(family), 0, max(a.State, contract.StaticContext)
 		d.stats.FullHeaders++
 	}
 	return out, err
@@ -198,7 +176,7 @@ func (d *Decompressor) refuse(c *context, err error) {
 	case errors.Is(err, ErrCRC):
 		d.stats.CRCFailures++
 		// A corrupt IR or IR-DYN says nothing about the context.
-		if d.arrival.first < typePadding {
+		if d.arrival.First < wire.TypePadding {
 			c.failures = c.failures<<1 | 1
 		}
 		if bits.OnesCount8(c.failures) >= failureLimit {
@@ -210,30 +188,30 @@ func (d *Decompressor) refuse(c *context, err error) {
 		d.stats.Invalid++
 		return
 	}
-	if d.mode != ModeOptimistic || c.state == fullContext && errors.Is(err, ErrCRC) {
+	if d.mode != ModeOptimistic || c.state == contract.FullContext && errors.Is(err, ErrCRC) {
 		return
 	}
 	if c.refused++; c.refused%nackInterval != 1 {
 		return
 	}
 	// If NACKs bring no cure, the CID may have passed to another flow.
-	if c.state == noContext || c.refused > 2*nackInterval {
-		d.send(c, staticNACK)
+	if c.state == contract.NoContext || c.refused > 2*nackInterval {
+		d.send(c, wire.StaticNACK)
 	} else {
-		d.send(c, nack)
+		d.send(c, wire.NACK)
 	}
 }
 
 // send queues feedback about the packet in hand, if there is room.
-func (d *Decompressor) send(c *context, kind ackType) {
-	d.report = d.appendFeedbackCID(d.report[:0], d.arrival.cid)
-	if c.state == noContext {
-		d.report = appendReport(d.report, kind, 0, false)
+func (d *Decompressor) send(c *context, kind wire.AckType) {
+	d.report = d.AppendFeedbackCID(d.report[:0], d.arrival.CID)
+	if c.state == contract.NoContext {
+		d.report = rfc3095.AppendReport(d.report, kind, 0, false)
 	} else {
-		d.report = c.decoders[c.family].appendFeedback(d.report, kind)
+		d.report = c.decoders[c.family].AppendFeedback(d.report, kind)
 	}
 	if len(d.feedback)+len(d.report) < maxFeedback {
-		d.feedback = appendElement(d.feedback, d.report)
+		d.feedback = wire.AppendElement(d.feedback, d.report)
 	}
 }
 

@@ -1,23 +1,27 @@
 package rohc
 
-import "github.com/mcx-go/mbms/internal/clock"
+import (
+	"github.com/mcx-go/mbms/internal/clock"
+	"github.com/mcx-go/mbms/rohc/internal/contract"
+	"github.com/mcx-go/mbms/rohc/internal/headers"
+	"github.com/mcx-go/mbms/rohc/internal/wire"
+	"github.com/mcx-go/mbms/rohc/internal/wlsb"
+)
 
 // flow is the part of a compressor context that is the same in every profile:
 // whose it is, and when it needs an IR packet.
 type flow struct {
-	encoders    [familyCount]encoder // made when first needed, and kept
-	tick        clock.Index          // of the latest packet
-	interval    clock.Index          // likewise
-	sharedUntil clock.Index          // the last tick in which the CID may still mean its previous flow
-	sinceFull   int                  // packets
-	cid         CID
+	contract.Control
+	encoders    [familyCount]contract.Encoder // made when first needed, and kept
+	tick        clock.Index                   // of the latest packet
+	interval    clock.Index                   // likewise
+	sharedUntil clock.Index                   // the last tick in which the CID may still mean its previous flow
+	sinceFull   int                           // packets
+	cid         wire.CID
 	family      uint8
-	fullHeaders uint8 // still to be sent in a row
 	carried     uint8 // bit i: the flow had packets i ticks before the latest
-	optimistic  bool
-	rejected    bool // by the decompressor
 	keySize     uint8
-	keyBytes    [maxKeySize]byte
+	keyBytes    [headers.MaxKeySize]byte
 }
 
 func (f *flow) key() []byte { return f.keyBytes[:f.keySize] }
@@ -25,14 +29,14 @@ func (f *flow) key() []byte { return f.keyBytes[:f.keySize] }
 // flowOf classifies a packet and returns its flow, and whether that is new.
 func (c *Compressor) flowOf(packet []byte, wish Profile) (f *flow, first bool) {
 	for i := 0; ; i++ {
-		key := c.families[i].classify(packet, wish)
+		key := c.families[i].Classify(packet, headers.Profile(wish))
 		if key == nil {
 			continue
 		}
 		if f = c.table.find(key); f == nil {
 			return c.open(i, key), true
 		}
-		if !f.rejected {
+		if !f.Rejected {
 			return f, false
 		}
 	}
@@ -43,13 +47,13 @@ func (c *Compressor) open(family int, key []byte) *flow {
 	if f.keySize == 0 {
 		f.sharedUntil = c.tickNow - 1
 	} else {
-		f.sharedUntil = min(f.tick, c.tickNow) + c.linger
+		f.sharedUntil = min(f.tick, c.tickNow) + c.Linger
 	}
 	// The mode outlives the flow, but not the profile (RFC 4815, 7.2).
-	f.optimistic = f.optimistic && f.keyBytes[0] == key[0]
-	f.family, f.fullHeaders, f.carried, f.rejected, f.tick = uint8(family), c.repetitions, 0, false, c.tickNow
+	f.Optimistic = f.Optimistic && f.keyBytes[0] == key[0]
+	f.family, f.FullHeaders, f.carried, f.Rejected, f.tick = uint8(family), c.Repetitions, 0, false, c.tickNow
 	if f.encoders[family] == nil {
-		f.encoders[family] = c.families[family].newEncoder(f.cid)
+		f.encoders[family] = c.families[family].NewEncoder(f.cid)
 	}
 	c.table.rename(f, key)
 	return f
@@ -59,14 +63,14 @@ func (c *Compressor) open(family int, key []byte) *flow {
 // decompressor has given up, and above all CID 0, which takes no octet.
 func (c *Compressor) freeFlow() *flow {
 	t := &c.table
-	if c.timed && len(t.slots) > 0 {
+	if c.Timed && len(t.slots) > 0 {
 		for _, f := range [...]*flow{t.slots[0].flow, t.oldest()} {
-			if c.tickNow-f.tick > c.linger {
+			if c.tickNow-f.tick > c.Linger {
 				return f
 			}
 		}
 	}
-	if len(t.slots) <= int(c.maxCID) {
+	if len(t.slots) <= int(c.MaxCID) {
 		return t.grow()
 	}
 	c.stats.Evictions++
@@ -74,17 +78,17 @@ func (c *Compressor) freeFlow() *flow {
 }
 
 // nextTurn moves f on by one packet.
-func (c *Compressor) nextTurn(f *flow, first bool) turn {
-	t := turn{ticks: 1, first: first}
-	if c.timed {
-		t.ticks, t.full = c.advance(f)
+func (c *Compressor) nextTurn(f *flow, first bool) contract.Turn {
+	t := contract.Turn{Ticks: 1, First: first}
+	if c.Timed {
+		t.Ticks, t.Full = c.advance(f)
 	}
-	if f.fullHeaders > 0 {
-		f.fullHeaders--
-		t.full = true
+	if f.FullHeaders > 0 {
+		f.FullHeaders--
+		t.Full = true
 	}
-	if f.sinceFull++; t.full || f.sinceFull >= c.refreshPackets && c.refreshPackets != 0 && !f.optimistic {
-		f.sinceFull, t.full = 0, true
+	if f.sinceFull++; t.Full || f.sinceFull >= c.refreshPackets && c.refreshPackets != 0 && !f.Optimistic {
+		f.sinceFull, t.Full = 0, true
 	}
 	return t
 }
@@ -94,10 +98,10 @@ func (c *Compressor) nextTurn(f *flow, first bool) turn {
 func (c *Compressor) advance(f *flow) (ticks int, full bool) {
 	switch n := c.tickNow - f.tick; {
 	case n > 0:
-		ticks = int(min(n, windowTicks*clock.Index(c.farTick)))
-		f.tick, f.carried = c.tickNow, f.carried<<min(n, windowTicks)
-		full = !c.mayLean(f.carried)
-	case n < -clock.Index(c.depth): // the clock was set back
+		ticks = int(min(n, wlsb.Ticks*clock.Index(c.FarTick)))
+		f.tick, f.carried = c.tickNow, f.carried<<min(n, wlsb.Ticks)
+		full = !c.MayLean(f.carried)
+	case n < -clock.Index(c.Depth): // the clock was set back
 		f.tick, f.carried, f.sharedUntil = c.tickNow, 0, f.sharedUntil+n
 		full = true
 	}

@@ -1,0 +1,72 @@
+package rfc3095
+
+import (
+	"encoding/binary"
+
+	"github.com/mcx-go/mbms/rohc/internal/headers"
+	"github.com/mcx-go/mbms/rohc/internal/wire"
+)
+
+// headerCRC holds the 3-bit and 7-bit registers after the CRC-STATIC octets of
+// a flow's headers. Those seldom change, so a packet adds only its CRC-DYNAMIC
+// octets (RFC 3095, 5.9.2).
+type headerCRC struct{ short, long byte }
+
+func newHeaderCRC(l *headers.Layout, h []byte) headerCRC {
+	return headerCRC{addStatic(&wire.CRC3, wire.CRC3Init, l, h), addStatic(&wire.CRC7, wire.CRC7Init, l, h)}
+}
+
+func addStatic(t *wire.CRCTable, crc byte, l *headers.Layout, h []byte) byte {
+	end := [2]uint16{headers.Inner: l.UDPAt, headers.Outer: l.IPAt[headers.Inner]}
+	for i := l.Outermost(); i >= headers.Inner; i-- {
+		ip := h[l.IPAt[i]:end[i]]
+		if l.V6[i] {
+			crc = t.Add(t.Add(crc, ip[:4]), ip[6:]) // extension headers included
+		} else {
+			crc = t.Add(t.Add(t.Add(crc, ip[:2]), ip[6:10]), ip[12:])
+		}
+	}
+	udp := h[l.UDPAt:l.Size]
+	crc = t.Add(crc, udp[:4])
+	if l.Profile == headers.RTP {
+		rtp := udp[headers.UDPSize:]
+		crc = t.Add(t.Add8(crc, rtp[0]), rtp[8:])
+	}
+	return crc
+}
+
+// fold is a string of bytes, with those that lie seven apart added together.
+// That changes neither the 3-bit nor the 7-bit CRC, because both polynomials
+// divide x^56 + 1.
+type fold uint64
+
+// then appends the n bytes of v. The top byte of a fold is rubbish.
+func (f fold) then(v uint64, n uint) fold { return f<<(8*n) ^ f<<8>>(64-8*n) ^ fold(v) }
+
+// of returns the CRC of the headers h: the 7-bit one if long, else the 3-bit one.
+func (c headerCRC) of(l *headers.Layout, h []byte, long bool) byte {
+	t, crc := &wire.CRC3, c.short
+	if long {
+		t, crc = &wire.CRC7, c.long
+	}
+	f := fold(crc) << 48 // onto the first byte to come
+	if l.Nested {
+		f = f.thenIP(h, l.V6[headers.Outer])
+	}
+	f = f.thenIP(h[l.IPAt[headers.Inner]:], l.V6[headers.Inner])
+	udp := h[l.UDPAt:]
+	f = f.then(uint64(binary.BigEndian.Uint32(udp[4:])), 4)
+	if l.Profile == headers.RTP {
+		f ^= fold(binary.BigEndian.Uint64(udp[headers.UDPSize:]))
+	}
+	return t[6][byte(f>>48)] ^ t[5][byte(f>>40)] ^ t[4][byte(f>>32)] ^ t[3][byte(f>>24)] ^
+		t[2][byte(f>>16)] ^ t[1][byte(f>>8)] ^ t[0][byte(f)]
+}
+
+func (f fold) thenIP(h []byte, v6 bool) fold {
+	ip := (*[headers.IPv4Size]byte)(h)
+	if v6 {
+		return f.then(uint64(ip[4])<<8|uint64(ip[5]), 2)
+	}
+	return f.then(binary.BigEndian.Uint64(ip[2:])>>32<<16|uint64(ip[10])<<8|uint64(ip[11]), 6)
+}
