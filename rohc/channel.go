@@ -6,29 +6,6 @@ import (
 	"github.com/mcx-go/mbms/rohc/internal/wire"
 )
 
-// Profile says which headers of a packet are compressed.
-type Profile uint16
-
-// The profiles of RFC 3095, with their IANA numbers.
-const (
-	ProfileUncompressed Profile = 0x0000 // any IP packet, as it is
-	ProfileRTP          Profile = 0x0001 // IP, UDP and RTP
-	ProfileUDP          Profile = 0x0002 // IP and UDP
-)
-
-// String returns the name of the profile.
-func (p Profile) String() string {
-	switch p {
-	case ProfileUncompressed:
-		return "uncompressed"
-	case ProfileRTP:
-		return "RTP"
-	case ProfileUDP:
-		return "UDP"
-	}
-	return fmt.Sprintf("Profile(0x%04x)", uint16(p))
-}
-
 // Mode says whether a Decompressor sends feedback.
 type Mode uint8
 

@@ -41,8 +41,8 @@ func TestBadConfigNamesItsField(t *testing.T) {
 }
 
 func TestNames(t *testing.T) {
-	require.Equal(t, "uncompressed RTP UDP Profile(0x0101) U-mode O-mode Mode(2)", fmt.Sprintf("%v %v %v %v %v %v %v",
-		rohc.ProfileUncompressed, rohc.ProfileRTP, rohc.ProfileUDP, rohc.Profile(0x0101),
+	require.Equal(t, "uncompressed RTP UDP Profile(0x0006) U-mode O-mode Mode(2)", fmt.Sprintf("%v %v %v %v %v %v %v",
+		rohc.ProfileUncompressed, rohc.ProfileRTP, rohc.ProfileUDP, rohc.Profile(6),
 		rohc.ModeUnidirectional, rohc.ModeOptimistic, rohc.Mode(2)))
 }
 

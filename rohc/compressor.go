@@ -43,6 +43,9 @@ type CompressorConfig struct {
 	// By default it is left out by the SID flag of RFC 3843, which librohc reads
 	// in these profiles but which RFC 3095 does not have.
 	NoStaticID bool
+	// Profiles are those that the channel may use, and must be the same at both
+	// ends. The default is ProfileRTP and ProfileUDP.
+	Profiles ProfileSet
 }
 
 // CompressorStats counts what a Compressor has done.
@@ -65,12 +68,13 @@ const (
 // contexts, each under 1 KiB without its CSRCs and IPv6 extension headers, and
 // gives the least recently used to a new flow when none is free.
 type Compressor struct {
-	contract.Settings
+	settings         contract.Settings
 	refreshPackets   int
 	ticks, intervals counter
 	tickNow          clock.Index
 	intervalNow      clock.Index
 	table            table
+	profiles         profileTable
 	families         [familyCount]contract.Compression
 	stats            CompressorStats
 }
@@ -78,6 +82,10 @@ type Compressor struct {
 // NewCompressor returns a Compressor, or ErrConfig.
 func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 	ch, err := newFraming(cfg.MaxCID)
+	if err != nil {
+		return nil, err
+	}
+	profiles, err := newProfileTable(cfg.Profiles)
 	if err != nil {
 		return nil, err
 	}
@@ -91,21 +99,24 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 		return nil, fmt.Errorf("%w: Repetitions %d is not from 1 to %d", ErrConfig, cfg.Repetitions, wlsb.MaxDepth)
 	}
 	c := &Compressor{
-		Settings:       contract.Settings{Framing: ch, Timing: t, Repetitions: uint8(max(cfg.Repetitions, 1)), NoStaticID: cfg.NoStaticID},
+		settings:       contract.Settings{Framing: ch, Timing: t, Repetitions: uint8(max(cfg.Repetitions, 1)), NoStaticID: cfg.NoStaticID},
+		profiles:       profiles,
 		refreshPackets: cfg.RefreshPackets,
 		ticks:          newCounter(cfg.Epoch, t.Tick),
 		intervals:      newCounter(cfg.Epoch, cfg.Refresh),
 		table:          table{seed: maphash.MakeSeed()},
 	}
 	if !t.Timed {
-		c.Repetitions = uint8(cmp.Or(cfg.Repetitions, defaultRepetitions))
-		c.Depth = c.Repetitions
+		c.settings.Repetitions = uint8(cmp.Or(cfg.Repetitions, defaultRepetitions))
+		c.settings.Depth = c.settings.Repetitions
 	}
 	if cfg.Refresh == 0 {
 		c.refreshPackets = cmp.Or(cfg.RefreshPackets, defaultRefreshPackets)
 	}
-	for i := range families {
-		c.families[i] = families[i].compression(&c.Settings)
+	for _, e := range profiles {
+		if e.present && c.families[e.family] == nil {
+			c.families[e.family] = families[e.family].compression(&c.settings)
+		}
 	}
 	return c, nil
 }
@@ -114,25 +125,26 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 // The two must not overlap, and the caller keeps both. Link-layer padding behind
 // the IP packet is left out. On error dst and the Compressor are unchanged.
 //
-// The caller says with profile which flows are RTP. A packet that the profile
-// cannot restore exactly falls back to ProfileUDP or ProfileUncompressed.
+// The caller says with profile which flows are RTP. ProfileRTP and ProfileUDP
+// stand for whichever version the channel has; any other profile must be in
+// CompressorConfig.Profiles. If the channel lacks the profile, or that cannot
+// restore the packet exactly, the packet falls back to a simpler one: from RTP to
+// UDP, to IP, to ProfileUncompressed.
 func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile) ([]byte, error) {
 	if !headers.IsIP(packet) {
 		return dst, wire.ErrNotIP
 	}
-	if profile > ProfileUDP {
-		if _, ok := familyOf(profile); !ok {
-			return dst, wire.ErrProfile
-		}
+	if profile > ProfileUDP && !c.profiles.has(profile) {
+		return dst, wire.ErrProfile
 	}
 	if packet[0] != 0x45 || int(packet[2])<<8|int(packet[3]) != len(packet) {
 		packet = headers.TrimPadding(packet)
 	}
-	if c.Timed {
+	if c.settings.Timed {
 		at := clock.At(now)
 		c.tickNow, c.intervalNow = c.ticks.at(at), c.intervals.at(at)
 	}
-	f, first := c.flowOf(packet, profile)
+	f, first := c.flowOf(packet, headers.Profile(profile))
 	t := c.nextTurn(f, first)
 	out := f.encoders[f.family].Encode(dst, t)
 
@@ -142,36 +154,6 @@ func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile
 	c.stats.InBytes += uint64(len(packet))
 	c.stats.OutBytes += uint64(len(out) - len(dst))
 	return out, nil
-}
-
-// Feedback acts on the feedback in a RoHC packet from the far end, whether that
-// is alone or in front of a header, which is ignored. It does not keep packet.
-// A faulty element is skipped, and the first such fault is returned.
-func (c *Compressor) Feedback(packet []byte) error {
-	if _, err := wire.SkipFeedback(packet); err != nil {
-		return err
-	}
-	var first error
-	for data, rest, _ := wire.CutFeedback(packet); data != nil; data, rest, _ = wire.CutFeedback(rest) {
-		first = cmp.Or(first, c.feedback(data))
-	}
-	return first
-}
-
-func (c *Compressor) feedback(data []byte) error {
-	cid, size, err := c.FeedbackCID(data)
-	if err != nil {
-		return err
-	}
-	if int(cid) >= len(c.table.slots) {
-		return ErrNoContext
-	}
-	f := c.table.slots[cid].flow
-	if err := f.encoders[f.family].Feedback(&f.Control, data, size); err != nil {
-		return err
-	}
-	c.stats.NACKs += uint64(wire.Flag(wire.AckTypeOf(data[size:]) != wire.ACK, 1))
-	return nil
 }
 
 // Stats returns the counters.

@@ -9,7 +9,6 @@ import (
 	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/rohc/internal/broadcast"
 	"github.com/mcx-go/mbms/rohc/internal/contract"
-	"github.com/mcx-go/mbms/rohc/internal/rfc3095"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
 )
 
@@ -24,6 +23,8 @@ type DecompressorConfig struct {
 	Refresh, Period time.Duration
 	// Mode says whether there is feedback for AppendFeedback to return.
 	Mode Mode
+	// Profiles are the Compressor's. An IR of any other gives ErrUnsupported.
+	Profiles ProfileSet
 }
 
 // DecompressorStats counts what a Decompressor has done.
@@ -41,8 +42,9 @@ type DecompressorStats struct {
 // A Decompressor is the receiving end of a RoHC channel. It holds at most
 // MaxCID+1 contexts.
 type Decompressor struct {
-	wire.Framing
-	broadcast.Timing
+	framing    wire.Framing
+	settings   contract.DecoderSettings
+	profiles   profileTable
 	mode       Mode
 	contexts   []context // by CID, up to the highest seen
 	newDecoder [familyCount]func() contract.Decoder
@@ -84,9 +86,16 @@ func NewDecompressor(cfg DecompressorConfig) (*Decompressor, error) {
 	if cfg.Mode > ModeOptimistic {
 		return nil, fmt.Errorf("%w: Mode %d is unknown", ErrConfig, cfg.Mode)
 	}
-	d := &Decompressor{Framing: ch, Timing: t, mode: cfg.Mode}
-	for i := range families {
-		d.newDecoder[i] = families[i].decoders(&d.Timing)
+	profiles, err := newProfileTable(cfg.Profiles)
+	if err != nil {
+		return nil, err
+	}
+	ch.V2 = profiles.hasV2()
+	d := &Decompressor{framing: ch, settings: contract.DecoderSettings{Timing: t}, profiles: profiles, mode: cfg.Mode}
+	for _, e := range profiles {
+		if e.present && d.newDecoder[e.family] == nil {
+			d.newDecoder[e.family] = families[e.family].decompression(&d.settings)
+		}
 	}
 	return d, nil
 }
@@ -101,7 +110,7 @@ func NewDecompressor(cfg DecompressorConfig) (*Decompressor, error) {
 // failures among eight packets make a flow wait for a stronger check.
 func (d *Decompressor) Decompress(now time.Time, dst, packet []byte) ([]byte, error) {
 	a := &d.arrival
-	if err := d.Split(&a.Frame, packet); err != nil {
+	if err := d.framing.Split(&a.Frame, packet); err != nil {
 		d.stats.Invalid++
 		return dst, err
 	}
@@ -113,7 +122,7 @@ func (d *Decompressor) Decompress(now time.Time, dst, packet []byte) ([]byte, er
 	}
 	c := &d.contexts[a.CID]
 	var at clock.Instant
-	if d.Timed {
+	if d.settings.Timed {
 		at = clock.At(now)
 		a.Age = at.Sub(c.at).Abs()
 	}
@@ -152,11 +161,12 @@ func (d *Decompressor) initialise(dst []byte, c *context) ([]byte, error) {
 	if len(a.Rest) == 0 {
 		return nil, wire.ErrTruncated
 	}
-	family, ok := familyOf(Profile(a.Rest[0]))
-	if !ok {
+	e := d.profiles.find(a.Rest[0])
+	if e == nil {
 		return nil, wire.ErrProfile
 	}
-	if family != int(c.family) {
+	family := e.family
+	if family != c.family {
 		a.State = contract.NoContext
 	}
 	if c.decoders[family] == nil {
@@ -164,7 +174,7 @@ func (d *Decompressor) initialise(dst []byte, c *context) ([]byte, error) {
 	}
 	out, err := c.decoders[family].Decode(dst, a)
 	if err == nil {
-		c.family, c.failures, c.state = uint8(family), 0, max(a.State, contract.StaticContext)
+		c.family, c.failures, c.state = family, 0, max(a.State, contract.StaticContext)
 		d.stats.FullHeaders++
 	}
 	return out, err
@@ -176,7 +186,7 @@ func (d *Decompressor) refuse(c *context, err error) {
 	case errors.Is(err, ErrCRC):
 		d.stats.CRCFailures++
 		// A corrupt IR or IR-DYN says nothing about the context.
-		if d.arrival.First < wire.TypePadding {
+		if !d.arrival.IsFullHeader() {
 			c.failures = c.failures<<1 | 1
 		}
 		if bits.OnesCount8(c.failures) >= failureLimit {
@@ -200,29 +210,6 @@ func (d *Decompressor) refuse(c *context, err error) {
 	} else {
 		d.send(c, wire.NACK)
 	}
-}
-
-// send queues feedback about the packet in hand, if there is room.
-func (d *Decompressor) send(c *context, kind wire.AckType) {
-	d.report = d.AppendFeedbackCID(d.report[:0], d.arrival.CID)
-	if c.state == contract.NoContext {
-		d.report = rfc3095.AppendReport(d.report, kind, 0, false)
-	} else {
-		d.report = c.decoders[c.family].AppendFeedback(d.report, kind)
-	}
-	if len(d.feedback)+len(d.report) < maxFeedback {
-		d.feedback = wire.AppendElement(d.feedback, d.report)
-	}
-}
-
-// AppendFeedback appends the feedback that has built up in O-mode, if any, and
-// forgets it. Call it after Decompress; feedback beyond 1 KiB is dropped. Send the
-// result to the far end as a RoHC packet of its own, or piggyback it by passing
-// it as dst to the Compressor of the opposite direction.
-func (d *Decompressor) AppendFeedback(dst []byte) []byte {
-	dst = append(dst, d.feedback...)
-	d.feedback = d.feedback[:0]
-	return dst
 }
 
 // Stats returns the counters.

@@ -27,31 +27,37 @@ type flow struct {
 func (f *flow) key() []byte { return f.keyBytes[:f.keySize] }
 
 // flowOf classifies a packet and returns its flow, and whether that is new.
-func (c *Compressor) flowOf(packet []byte, wish Profile) (f *flow, first bool) {
-	for i := 0; ; i++ {
-		key := c.families[i].Classify(packet, headers.Profile(wish))
+func (c *Compressor) flowOf(packet []byte, p headers.Profile) (f *flow, first bool) {
+	for {
+		var key []byte
+		e := &c.profiles[p]
+		if e.present {
+			key = c.families[e.family].Classify(packet, p)
+		}
 		if key == nil {
+			p = p.Simpler()
 			continue
 		}
 		if f = c.table.find(key); f == nil {
-			return c.open(i, key), true
+			return c.open(e.family, key), true
 		}
 		if !f.Rejected {
 			return f, false
 		}
+		p = headers.Uncompressed
 	}
 }
 
-func (c *Compressor) open(family int, key []byte) *flow {
+func (c *Compressor) open(family uint8, key []byte) *flow {
 	f := c.freeFlow()
 	if f.keySize == 0 {
 		f.sharedUntil = c.tickNow - 1
 	} else {
-		f.sharedUntil = min(f.tick, c.tickNow) + c.Linger
+		f.sharedUntil = min(f.tick, c.tickNow) + c.settings.Linger
 	}
 	// The mode outlives the flow, but not the profile (RFC 4815, 7.2).
 	f.Optimistic = f.Optimistic && f.keyBytes[0] == key[0]
-	f.family, f.FullHeaders, f.carried, f.Rejected, f.tick = uint8(family), c.Repetitions, 0, false, c.tickNow
+	f.family, f.FullHeaders, f.carried, f.Rejected, f.tick = family, c.settings.Repetitions, 0, false, c.tickNow
 	if f.encoders[family] == nil {
 		f.encoders[family] = c.families[family].NewEncoder(f.cid)
 	}
@@ -63,14 +69,14 @@ func (c *Compressor) open(family int, key []byte) *flow {
 // decompressor has given up, and above all CID 0, which takes no octet.
 func (c *Compressor) freeFlow() *flow {
 	t := &c.table
-	if c.Timed && len(t.slots) > 0 {
+	if c.settings.Timed && len(t.slots) > 0 {
 		for _, f := range [...]*flow{t.slots[0].flow, t.oldest()} {
-			if c.tickNow-f.tick > c.Linger {
+			if c.tickNow-f.tick > c.settings.Linger {
 				return f
 			}
 		}
 	}
-	if len(t.slots) <= int(c.MaxCID) {
+	if len(t.slots) <= int(c.settings.MaxCID) {
 		return t.grow()
 	}
 	c.stats.Evictions++
@@ -80,7 +86,7 @@ func (c *Compressor) freeFlow() *flow {
 // nextTurn moves f on by one packet.
 func (c *Compressor) nextTurn(f *flow, first bool) contract.Turn {
 	t := contract.Turn{Ticks: 1, First: first}
-	if c.Timed {
+	if c.settings.Timed {
 		t.Ticks, t.Full = c.advance(f)
 	}
 	if f.FullHeaders > 0 {
@@ -98,10 +104,10 @@ func (c *Compressor) nextTurn(f *flow, first bool) contract.Turn {
 func (c *Compressor) advance(f *flow) (ticks int, full bool) {
 	switch n := c.tickNow - f.tick; {
 	case n > 0:
-		ticks = int(min(n, wlsb.Ticks*clock.Index(c.FarTick)))
+		ticks = int(min(n, wlsb.Ticks*clock.Index(c.settings.FarTick)))
 		f.tick, f.carried = c.tickNow, f.carried<<min(n, wlsb.Ticks)
-		full = !c.MayLean(f.carried)
-	case n < -clock.Index(c.Depth): // the clock was set back
+		full = !c.settings.MayLean(f.carried)
+	case n < -clock.Index(c.settings.Depth): // the clock was set back
 		f.tick, f.carried, f.sharedUntil = c.tickNow, 0, f.sharedUntil+n
 		full = true
 	}

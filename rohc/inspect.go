@@ -16,6 +16,7 @@ func Inspect(packet []byte, maxCID CID) (Info, error) {
 	if err != nil {
 		return Info{}, err
 	}
+	ch.V2 = true
 	var f wire.Frame
 	if err := ch.Split(&f, packet); err != nil {
 		return Info{}, err

@@ -276,7 +276,7 @@ func newLink(tb testing.TB, cfg rohc.CompressorConfig, mode ...rohc.Mode) *link 
 	tb.Helper()
 	c, err := rohc.NewCompressor(cfg)
 	require.NoError(tb, err)
-	far := rohc.DecompressorConfig{MaxCID: cfg.MaxCID, Refresh: cfg.Refresh, Period: cfg.Period}
+	far := rohc.DecompressorConfig{MaxCID: cfg.MaxCID, Refresh: cfg.Refresh, Period: cfg.Period, Profiles: cfg.Profiles}
 	if mode != nil {
 		far.Mode = mode[0]
 	}

@@ -16,10 +16,12 @@ type Settings struct {
 
 // Compression is a family's part of one Compressor.
 type Compression interface {
-	// Classify takes an IP packet for the encoder that is called next, and
-	// returns the key of its flow, or nil to leave it to the next family. A key
-	// begins with the low octet of the profile and has at most MaxKeySize bytes.
-	Classify(packet []byte, wish headers.Profile) (key []byte)
+	// Classify takes an IP packet for the encoder that is called next, in one of
+	// the family's profiles. It returns the key of its flow, or nil if that very
+	// profile cannot carry the packet; the channel then tries a simpler one. A key
+	// begins with the low octet of the profile and has at most headers.MaxKeySize bytes.
+	Classify(packet []byte, profile headers.Profile) (key []byte)
+	// NewEncoder returns the context for a CID. It serves each flow that the CID has.
 	NewEncoder(wire.CID) Encoder
 }
 

@@ -3,8 +3,15 @@ package contract
 import (
 	"time"
 
+	"github.com/mcx-go/mbms/rohc/internal/broadcast"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
 )
+
+// DecoderSettings is what every context of a Decompressor goes by.
+type DecoderSettings struct {
+	broadcast.Timing
+	Strict bool // read as the RFCs say, with no allowance for librohc
+}
 
 // Decoder is a family's part of a decompressor context.
 type Decoder interface {

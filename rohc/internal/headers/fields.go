@@ -71,6 +71,17 @@ const (
 	IP           Profile = 0x04
 )
 
+// Simpler returns the profile to fall back to if p cannot carry a packet.
+func (p Profile) Simpler() Profile {
+	switch p {
+	case RTP:
+		return UDP
+	case UDP:
+		return IP
+	}
+	return Uncompressed
+}
+
 // Shape says which headers a flow has.
 type Shape struct {
 	Profile Profile

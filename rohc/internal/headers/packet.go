@@ -64,9 +64,9 @@ const (
 	fragmentMask = 0x3fff
 )
 
-// Parse takes b apart for the better of the RTP and UDP profiles, no better than
-// wish, that restores it exactly. It returns false if neither does.
-func (p *Packet) Parse(b []byte, wish Profile) bool {
+// Parse takes b apart for the RTP, UDP or IP profile. It returns false if that
+// profile cannot restore b exactly.
+func (p *Packet) Parse(b []byte, profile Profile) bool {
 	p.previous.valid = false
 	p.Layout = Layout{}
 	p.Fields = Fields{}
@@ -80,18 +80,21 @@ func (p *Packet) Parse(b []byte, wish Profile) bool {
 		}
 		at, next = p.parseIP(at)
 	}
+	p.Profile, p.keyBytes[0], p.UDPAt, p.Size = profile, byte(profile), uint16(at), uint16(at)
+	if profile == IP {
+		return next != Unfit && next != ProtocolIPv4 && next != ProtocolIPv6
+	}
 	udp := p.Data[at:]
 	if next != ProtocolUDP || len(udp) < UDPSize || int(binary.BigEndian.Uint16(udp[4:])) != len(udp) {
 		return false
 	}
-	p.Profile, p.UDPAt, p.Size = UDP, uint16(at), uint16(at+UDPSize)
+	p.Size += UDPSize
 	p.Checksum = binary.BigEndian.Uint16(udp[6:])
 	*(*[PortsSize]byte)(p.growKey(PortsSize)) = [PortsSize]byte(udp)
-	if wish == RTP {
-		p.parseRTP(udp[UDPSize:])
+	if profile == RTP && !p.parseRTP(udp[UDPSize:]) {
+		return false
 	}
-	p.keyBytes[0] = byte(p.Profile)
-	if p.UDPAt == IPv4Size && len(b) >= voiceSize && !p.HasLists && p.Profile == wish {
+	if p.UDPAt == IPv4Size && len(b) >= voiceSize && !p.HasLists {
 		p.previous.valid, p.previous.header = true, [voiceSize]byte(b)
 	}
 	return true
@@ -101,7 +104,7 @@ func (p *Packet) Parse(b []byte, wish Profile) bool {
 const voiceSize = IPv4Size + UDPSize + RTPSize
 
 // precedent is the packet that was parsed last, if it had those headers, or the
-// first two and a wish for no more.
+// first two in the UDP profile.
 type precedent struct {
 	header [voiceSize]byte
 	valid  bool
@@ -206,17 +209,17 @@ func (p *Packet) parseIPv6(at int) (int, byte) {
 	return at + size, next
 }
 
-// parseRTP raises the profile to RTP if b allows it. A header extension and
+// parseRTP reports whether b begins with an RTP header. A header extension and
 // padding are part of the payload.
-func (p *Packet) parseRTP(b []byte) {
+func (p *Packet) parseRTP(b []byte) bool {
 	if len(b) < RTPSize {
-		return
+		return false
 	}
 	size := RTPSize + int(b[0]&RTPCountMask)*SSRCSize
 	if len(b) < size || b[0]&RTPVersionMask != RTPVersion {
-		return
+		return false
 	}
-	p.Profile, p.Size = RTP, p.Size+uint16(size)
+	p.Size += uint16(size)
 	p.RTPBits, p.PayloadType = b[0]&(RTPPadding|RTPExtension), b[1]&^RTPMarker
 	p.Marker, p.SN, p.TS = b[1]&RTPMarker != 0, binary.BigEndian.Uint16(b[2:]), binary.BigEndian.Uint32(b[4:])
 	*(*[SSRCSize]byte)(p.growKey(SSRCSize)) = [SSRCSize]byte(b[8:])
@@ -224,6 +227,7 @@ func (p *Packet) parseRTP(b []byte) {
 		p.useLists()
 		p.lists[CSRCList] = append(p.lists[CSRCList], b[RTPSize:size]...)
 	}
+	return true
 }
 
 // useLists empties the lists of the previous packet, once.

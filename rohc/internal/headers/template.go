@@ -35,7 +35,9 @@ func (t *Template) Build(sh Shape, static []byte, f *Fields, lists *[ListCount][
 		static = static[StaticIPv4Size:]
 	}
 	t.UDPAt = uint16(len(b))
-	b = append(append(b, static[:PortsSize]...), 0, 0, 0, 0)
+	if sh.Profile != IP {
+		b = append(append(b, static[:PortsSize]...), 0, 0, 0, 0)
+	}
 	if sh.Profile == RTP {
 		csrcs := lists[CSRCList]
 		b = append(b, RTPVersion|f.RTPBits|byte(len(csrcs)/SSRCSize), f.PayloadType, 0, 0, 0, 0, 0, 0)
@@ -78,6 +80,9 @@ func (t *Template) Fill(packet []byte, v *Values) {
 		}
 		binary.BigEndian.PutUint16(ip[10:], foldChecksum(uint64(t.ipSum[i])+uint64(len(ip))+uint64(v.ID[i])))
 		binary.BigEndian.PutUint32(ip[2:], uint32(len(ip))<<16|uint32(v.ID[i]))
+	}
+	if t.Profile == IP {
+		return
 	}
 	udp := packet[t.UDPAt:]
 	binary.BigEndian.PutUint32(udp[4:], uint32(len(udp))<<16|uint32(v.Checksum))

@@ -14,7 +14,7 @@ import (
 type compression struct {
 	*contract.Settings
 	packet *headers.Packet // the one that was last classified
-	// packets has one for each wish, so that voice and repair packets that take
+	// packets has one for each profile, so that voice and repair packets that take
 	// turns each find their precedent.
 	packets [2]headers.Packet
 	habits  trend.Habits
@@ -23,12 +23,9 @@ type compression struct {
 // NewCompression returns the family's part of a Compressor.
 func NewCompression(p *contract.Settings) contract.Compression { return &compression{Settings: p} }
 
-func (c *compression) Classify(packet []byte, wish headers.Profile) []byte {
-	if wish == headers.Uncompressed {
-		return nil
-	}
-	p := &c.packets[wire.Flag(wish == headers.RTP, 1)]
-	if !p.ParseAgain(packet) && !p.Parse(packet, wish) {
+func (c *compression) Classify(packet []byte, profile headers.Profile) []byte {
+	p := &c.packets[wire.Flag(profile == headers.RTP, 1)]
+	if !p.ParseAgain(packet) && !p.Parse(packet, profile) {
 		return nil
 	}
 	c.packet = p
@@ -143,7 +140,7 @@ func (e *encoder) start(p *headers.Packet) {
 	e.observeLists(p)
 	e.crc = newHeaderCRC(&p.Layout, p.Data)
 	var start [headers.MaxKeySize + 4]byte
-	e.staticCRC = wire.CRC8.Add(wire.CRC8Init, append(e.appendOpening(start[:0], wire.TypeIR|wire.IrHasDynamic), p.Key()[1:]...))
+	e.staticCRC = wire.CRC8.Add(wire.CRC8Init, append(e.appendOpening(start[:0], wire.TypeIR|wire.IRHasDynamic), p.Key()[1:]...))
 }
 
 func (e *encoder) slideFar(ticks int) {

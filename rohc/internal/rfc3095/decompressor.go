@@ -11,13 +11,13 @@ import (
 
 // decompression is what the RTP and UDP contexts of a Decompressor share.
 type decompression struct {
-	*broadcast.Timing
+	*contract.DecoderSettings
 	pending pending
 }
 
 // NewDecompression returns what makes the contexts of a Decompressor.
-func NewDecompression(t *broadcast.Timing) func() contract.Decoder {
-	shared := &decompression{Timing: t}
+func NewDecompression(s *contract.DecoderSettings) func() contract.Decoder {
+	shared := &decompression{DecoderSettings: s}
 	return func() contract.Decoder {
 		d := &decoder{shared: shared}
 		d.Bytes = d.room[:0]
@@ -136,6 +136,9 @@ func (d *decoder) adopt(t *template) {
 
 // decodeFull decodes an IR or IR-DYN packet (RFC 3095, 5.7.7).
 func (d *decoder) decodeFull(dst []byte, a *contract.Arrival) ([]byte, error) {
+	if !a.IsFullHeader() {
+		return nil, wire.ErrNoContext // a RoHCv2 flow has taken over the CID
+	}
 	u, r := &d.shared.pending, wire.Reader{Data: a.Rest}
 	profile, crc := headers.Profile(r.Octet()), r.Octet()
 	sh, static, err := d.staticOf(&r, a, profile)

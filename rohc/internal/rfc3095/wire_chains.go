@@ -28,7 +28,7 @@ const (
 // On a point-to-point link that leaves out what the decompressor is sure to have.
 func (e *encoder) appendFull(dst []byte, withStatic bool) []byte {
 	start, crc := len(dst), byte(wire.CRC8Init)
-	dst = e.appendOpening(dst, wire.TypeIRDyn|wire.Flag(withStatic, wire.TypeIR|wire.IrHasDynamic))
+	dst = e.appendOpening(dst, wire.TypeIRDyn|wire.Flag(withStatic, wire.TypeIR|wire.IRHasDynamic))
 	crcAt := len(dst) - 1
 	if withStatic {
 		dst = append(dst, e.shared.packet.Key()[1:]...)

@@ -61,8 +61,8 @@ func (e *encoder) Feedback(f *contract.Control, data []byte, cidSize int) error 
 type decoder struct{ timing *broadcast.Timing }
 
 // NewDecompression returns what makes the contexts of a Decompressor.
-func NewDecompression(t *broadcast.Timing) func() contract.Decoder {
-	d := &decoder{t}
+func NewDecompression(s *contract.DecoderSettings) func() contract.Decoder {
+	d := &decoder{&s.Timing}
 	return func() contract.Decoder { return d }
 }
 
@@ -80,7 +80,7 @@ func (d *decoder) Decode(dst []byte, a *contract.Arrival) ([]byte, error) {
 			return append(dst, packet...), nil
 		}
 		return nil, wire.ErrNotIP
-	case a.First == wire.TypeIRDyn:
+	case a.First >= wire.TypeIRDyn && !a.IsIR():
 		return nil, wire.ErrNoContext
 	case a.IsIR():
 		return nil, wire.ErrPacketType

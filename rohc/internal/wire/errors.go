@@ -27,7 +27,7 @@ var (
 	ErrStale   = fmt.Errorf("%w: the last packet of the flow is too long ago", ErrNoContext)
 	ErrDamaged = fmt.Errorf("%w: too many CRC failures", ErrNoContext)
 
-	ErrProfile = Unsupported("a profile other than 0, 1 and 2")
+	ErrProfile = Unsupported("a profile that the channel does not have")
 	errSegment = Unsupported("segmentation")
 )
 

@@ -5,11 +5,29 @@ const (
 	TypePadding  = 0b1110_0000 // with a CID in its low bits, the Add-CID octet
 	typeFeedback = 0b1111_0000 // and a size in its three low bits
 	TypeIRDyn    = 0b1111_1000
+	TypeCOCommon = 0b1111_1010 // in RoHCv2 only
+	TypeCORepair = 0b1111_1011 // likewise
 	TypeIR       = 0b1111_1100
 	typeSegment  = 0b1111_1110
 
-	IrHasDynamic = 0b1 // the D bit of an IR
+	IRHasDynamic = 0b1 // the D bit of an IR
 )
+
+// The highest CID in each of the two encodings.
+const (
+	MaxSmallCID CID = 15
+	MaxLargeCID CID = 16383
+)
+
+// Framing holds the parameters that both ends agree on (RFC 3095, 5.1.1).
+type Framing struct {
+	MaxCID CID
+	Large  bool
+	V2     bool // the channel has a RoHCv2 profile, and so its packet types
+}
+
+// CID identifies a context.
+type CID int32
 
 // Frame is a packet taken apart as far as that needs no profile:
 //
@@ -21,7 +39,12 @@ type Frame struct {
 	First  byte
 }
 
-func (f *Frame) IsIR() bool { return f.First&^IrHasDynamic == TypeIR }
+// IsIR reports whether the packet is an IR, which sets up a context.
+func (f *Frame) IsIR() bool { return f.First&^IRHasDynamic == TypeIR }
+
+// IsFullHeader reports whether the packet is an IR or an IR-DYN. Their CRC covers
+// the header as it was sent, not as it is restored.
+func (f *Frame) IsFullHeader() bool { return f.IsIR() || f.First == TypeIRDyn }
 
 // Split fills f from b, which it aliases.
 func (ch Framing) Split(f *Frame, b []byte) error {
@@ -45,7 +68,7 @@ func (ch Framing) Split(f *Frame, b []byte) error {
 		}
 	}
 	f.First, f.Rest = b[0], b[1:]
-	if f.First >= TypePadding && !f.IsIR() && f.First != TypeIRDyn {
+	if f.First >= TypePadding && !f.IsFullHeader() && (!ch.V2 || f.First != TypeCOCommon && f.First != TypeCORepair) {
 		if f.First >= typeSegment {
 			return errSegment
 		}
@@ -80,18 +103,3 @@ func (ch Framing) AppendStart(dst []byte, cid CID, first byte) []byte {
 	}
 	return append(dst, first)
 }
-
-// The highest CID in each of the two encodings.
-const (
-	MaxSmallCID CID = 15
-	MaxLargeCID CID = 16383
-)
-
-// Framing holds the parameters that both ends agree on (RFC 3095, 5.1.1).
-type Framing struct {
-	MaxCID CID
-	Large  bool
-}
-
-// CID identifies a context.
-type CID int32
