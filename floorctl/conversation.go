@@ -77,18 +77,20 @@ type conversation struct {
 	group  GroupID
 	routes []Route
 
+	phase fraction // where in an interval the group's repeats begin
+
 	active  clock.Instant // the last traffic, from which T15 counts
-	nextMap clock.Instant // T16, or T17 while unmaps is not zero
+	mapping cadence       // T16, or T17 while unmaps is not zero
 	unmaps  int           // sent since T15 expired: C17
 
-	order      order
-	state      digest
-	ssrc       Optional[uint32] // of the floor messages on MBMS
-	floor      []byte           // the message being repeated; empty if there is none
-	copies     int
-	sent       clock.Instant // when the floor message last went out
-	nextRepeat clock.Instant
-	nextAck    clock.Instant
+	order   order
+	state   digest
+	ssrc    Optional[uint32] // of the floor messages on MBMS
+	floor   []byte           // the message being repeated; empty if there is none
+	copies  int
+	sent    clock.Instant // when the floor message last went out
+	repeat  cadence
+	nextAck clock.Instant
 }
 
 // hold keeps a floor message in the form for MBMS: under the conversation's

@@ -31,6 +31,12 @@ const (
 // talking. It also repeats Map Group To Bearer while the conversation lasts, and
 // sends Unmap Group To Bearer when it ends.
 //
+// With more than one conversation, repeats are spread over the bearer's
+// scheduling periods, so that they come in no burst and no group always meets
+// the fullest period. A repeat may therefore be early, but is never late. With
+// an interval of 500 ms, the first follows its message after 62 to 500 ms, and
+// the others are 437 to 500 ms apart.
+//
 // Call [Repeater.Poll] until it returns false after every other call, and at
 // each [Repeater.Deadline]. If four transmissions for each of MaxGroups, and at
 // least 256, are left waiting, calls that could add more return [ErrFull].
@@ -41,7 +47,8 @@ type Repeater struct {
 	groups  map[string]*conversation
 	timers  deadline.Queue[*conversation]
 	out     ring.Queue[Transmission]
-	runs    uint32 // runs of sequence numbers so far
+	runs    uint32   // runs of sequence numbers so far
+	phase   fraction // of the next conversation
 	scratch []byte
 	ack     []byte
 	stats   RepeaterStats
@@ -73,7 +80,8 @@ func (r *Repeater) Start(now time.Time, group GroupID, routes ...Route) error {
 		return ErrFull
 	}
 	if c == nil {
-		c = &conversation{group: group}
+		c = &conversation{group: group, phase: r.phase}
+		r.phase += goldenStep
 		c.timer.Owner = c
 		r.groups[sipuri.Key(group)] = c
 	}
@@ -85,7 +93,8 @@ func (r *Repeater) Start(now time.Time, group GroupID, routes ...Route) error {
 	}
 	at := r.clock.Advance(now)
 	c.routes = append(c.routes[:0], routes...)
-	c.active, c.nextRepeat = at, at
+	c.active = at
+	c.repeat.restart(at)
 	r.resume(at, c)
 	return nil
 }
@@ -159,7 +168,8 @@ func (r *Repeater) forward(now clock.Instant, c *conversation, m *Message) {
 		return
 	}
 	r.stats.Forwarded++
-	c.state, c.copies, c.nextAck, c.nextRepeat = n.state, 0, now, now
+	c.state, c.copies, c.nextAck = n.state, 0, now
+	c.repeat.restart(now)
 	r.sendFloor(now, c)
 	r.schedule(c)
 }

@@ -14,14 +14,15 @@ type RepeaterConfig struct {
 	// the controlling server, which is how clients tell those from late copies.
 	SSRC uint32
 
-	// RepeatInterval is the time between the copies of a Floor Taken or Floor
-	// Idle, and so the longest that a late joiner waits. The default is 500 ms.
+	// RepeatInterval is the longest time between the copies of a Floor Taken or
+	// Floor Idle, and so the longest that a late joiner waits.
+	// The default is 500 ms.
 	RepeatInterval time.Duration
 	// MaxCopies limits how often one message is sent, the first time included.
 	// By default there is no limit.
 	MaxCopies int
 
-	MapInterval   time.Duration // T16, between Map messages: 500 ms
+	MapInterval   time.Duration // T16, the longest time between Map messages: 500 ms
 	IdleTimeout   time.Duration // T15, the silence that ends a conversation: 30 s
 	UnmapInterval time.Duration // T17, between Unmap messages: 200 ms
 	UnmapRepeats  int           // C17, the Unmap messages after the first: 3

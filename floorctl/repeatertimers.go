@@ -19,7 +19,8 @@ func (r *Repeater) touch(now clock.Instant, c *conversation) {
 // resume maps the conversation. The standard does not say what happens to T17
 // when traffic returns; if it ran on, clients would be sent away mid-sentence.
 func (r *Repeater) resume(now clock.Instant, c *conversation) {
-	c.unmaps, c.nextMap = 0, now
+	c.unmaps = 0
+	c.mapping.restart(now)
 	r.sendMap(now, c)
 	r.schedule(c)
 }
@@ -35,12 +36,12 @@ func (r *Repeater) expire(now clock.Instant, c *conversation) {
 		// Map and the repeats stop, or they would undo the Unmap.
 		r.sendUnmap(c)
 		c.unmaps++
-		c.nextMap = now.Add(r.cfg.UnmapInterval)
+		c.mapping.due = now.Add(r.cfg.UnmapInterval)
 	default:
-		if now >= c.nextMap {
+		if now >= c.mapping.due {
 			r.sendMap(now, c)
 		}
-		if len(c.floor) > 0 && now >= c.nextRepeat {
+		if len(c.floor) > 0 && now >= c.repeat.due {
 			r.stats.Repeats++
 			r.sendFloor(now, c)
 		}
@@ -49,23 +50,14 @@ func (r *Repeater) expire(now clock.Instant, c *conversation) {
 }
 
 func (r *Repeater) schedule(c *conversation) {
-	at := c.nextMap
+	at := c.mapping.due
 	if c.unmaps == 0 {
 		at = min(at, c.active.Add(r.cfg.IdleTimeout))
 		if len(c.floor) > 0 {
-			at = min(at, c.nextRepeat)
+			at = min(at, c.repeat.due)
 		}
 	}
 	r.timers.Set(&c.timer, at)
-}
-
-// following returns the deadline after due. A caller that is a little late
-// causes no drift, and one that is very late no burst.
-func following(due, now clock.Instant, interval time.Duration) clock.Instant {
-	if now.Sub(due) > interval/2 {
-		due = now
-	}
-	return due.Add(interval)
 }
 
 func (r *Repeater) finish(c *conversation) {
@@ -77,7 +69,7 @@ func (r *Repeater) finish(c *conversation) {
 func (r *Repeater) sendFloor(now clock.Instant, c *conversation) {
 	ask := r.cfg.RequestAcks && now >= c.nextAck && !c.repeating(FloorReleaseMultiTalker)
 	if ask {
-		c.nextAck = min(c.nextRepeat, now).Add(r.cfg.AckInterval)
+		c.nextAck = min(c.repeat.due, now).Add(r.cfg.AckInterval)
 	}
 	for i := range c.routes {
 		t := r.queue(c, c.routes[i].floor())
@@ -88,7 +80,8 @@ func (r *Repeater) sendFloor(now clock.Instant, c *conversation) {
 		}
 	}
 	c.copies = min(c.copies+1, maxCount)
-	c.sent, c.nextRepeat = now, following(c.nextRepeat, now, r.cfg.RepeatInterval)
+	c.sent = now
+	c.repeat.advance(now, r.cfg.RepeatInterval, c.phase, len(r.groups) > 1)
 	r.retire(c)
 }
 
@@ -101,7 +94,7 @@ func (r *Repeater) retire(c *conversation) {
 }
 
 func (r *Repeater) sendMap(now clock.Instant, c *conversation) {
-	c.nextMap = following(c.nextMap, now, r.cfg.MapInterval)
+	c.mapping.advance(now, r.cfg.MapInterval, c.phase, len(r.groups) > 1)
 	var sent bool
 	for i := range c.routes {
 		if route := &c.routes[i]; route.mapped() {
