@@ -265,13 +265,13 @@ func TestBadInputLeavesTheValueAlone(t *testing.T) {
 		"90cc0002 00000001 4d435054":          ErrUnsupported, // a Floor Request has no acknowledgement bit
 		"85cc0002 00000001 4d435043":          ErrUnsupported, // MCPC
 		"45cc0002 00000001 4d435054":          ErrMalformed,   // version 1
-		"85cc0003 00000001 4d435054 04037369": ErrMalformed,   // a field overruns
-		"a5cc0003 00000001 4d435054 00000005": ErrMalformed,   // so does the padding
+		"a5cc0003 00000001 4d435054 00000005": ErrMalformed,   // the padding overruns
 	} {
 		assert.ErrorIs(t, new(Message).Unmarshal(testkit.Hex(t, hex)), want, hex)
 	}
 	for hex, want := range map[string]error{
 		"82cc0003 00000001 4d434d43 02016700":                                              ErrUnsupported, // Application Paging
+		"81cc0003 00000001 4d434d43 02036700":                                              ErrMalformed,   // the group overruns
 		"81cc0002 00000001 4d434d43":                                                       ErrMalformed,   // no group
 		"83cc0003 00000001 4d434d43 01020000":                                              ErrMalformed,   // no valid TMGI
 		"80cc0008 00000001 4d434d43 02016700 01060000 0100f110 000a1000 00011388 ef010203": ErrMalformed,   // port 70536

@@ -50,8 +50,20 @@ func spare[T any](list []T) (last T) {
 	return last
 }
 
+// fitting yields the entries of a list until w has failed, so that refusing a
+// list takes no longer however long it is.
+func fitting[T any](w *rtcpapp.Writer, list []T) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for _, entry := range list {
+			if !w.OK() || !yield(entry) {
+				return
+			}
+		}
+	}
+}
+
 func writeFields(w *rtcpapp.Writer, list []Field) {
-	for _, f := range list {
+	for f := range fitting(w, list) {
 		w.Open(uint8(f.ID))
 		w.Bytes(f.Value)
 		w.Close("a field of Unknown")

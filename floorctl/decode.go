@@ -12,6 +12,9 @@ import (
 // message of a known type, and otherwise errors that wrap [ErrMalformed]. On
 // error m is unchanged.
 //
+// A bad field does not cost the message (clause 8.1.4). One that is not
+// understood goes into Unknown, and one that runs past the end is dropped.
+//
 // Every field is reset and none aliases b. The storage of m's slices is reused,
 // so copy a slice to keep it past the next call. Strings are interned: decoding
 // allocates only for an identity that has not been seen lately.
@@ -41,13 +44,27 @@ func (m *Message) Unmarshal(b []byte) error {
 				continue
 			}
 		}
-		id, value, rest, _ := rtcpapp.NextField(body)
-		if !m.readField(id, value, &last) {
-			m.Unknown = keepField(m.Unknown, id, value)
-		}
-		body = rest
+		body = m.cutField(body, &last)
 	}
 	return nil
+}
+
+// cutField reads the first field of body, and returns those that follow.
+func (m *Message) cutField(body []byte, last *Message) []byte {
+	id, value, rest, ok := rtcpapp.NextField(body)
+	if !ok {
+		return nil
+	}
+	if size, short := release16Size(id, value); short {
+		// Such a field is never kept in Unknown: encoded again, it would take
+		// in whatever came to follow it.
+		if end := 2 + size; end <= len(body) && m.readField(id, body[2:end:end], last) {
+			return body[min(rtcpapp.Align(end), len(body)):]
+		}
+	} else if !m.readField(id, value, last) {
+		m.Unknown = keepField(m.Unknown, id, value)
+	}
+	return rest
 }
 
 // parseFloor checks all that can make a floor control message unusable.
@@ -56,11 +73,9 @@ func parseFloor(b []byte) (rtcpapp.Packet, error) {
 	t := MessageType(p.Subtype &^ ackBit)
 	switch {
 	case err != nil:
-		return p, codecError(err)
+		return p, framing.Wrap(err)
 	case p.Name != rtcpapp.Floor || !t.assigned() || p.Subtype&ackBit != 0 && !t.canAck():
 		return p, ErrUnsupported
-	case !rtcpapp.ValidFields(p.Body):
-		return p, codecError(rtcpapp.ErrField)
 	}
 	return p, nil
 }

@@ -11,7 +11,10 @@ import (
 
 // Append appends the message to dst. On error, which wraps [ErrMalformed], it
 // returns dst unchanged.
-func (m *Message) Append(dst []byte) ([]byte, error) {
+func (m *Message) Append(dst []byte) ([]byte, error) { return m.appendUpTo(dst, rtcpapp.MaxSize) }
+
+// appendUpTo is Append for a message of at most limit bytes.
+func (m *Message) appendUpTo(dst []byte, limit int) ([]byte, error) {
 	subtype := uint8(m.Type)
 	switch {
 	case !m.Type.assigned():
@@ -25,6 +28,7 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 	// The order of fields is free. This one keeps the three fields that could
 	// be taken for a QueueEntry apart.
 	w := rtcpapp.Begin(dst, subtype, m.SSRC, rtcpapp.Floor)
+	w.Limit = limit
 	if d := m.Duration.Value; m.Duration.Valid {
 		if d < 0 || d > math.MaxUint16*time.Second || d%time.Second != 0 {
 			w.Fail(fmt.Errorf("a Duration of %v is not 0 to 65535 whole seconds", d))
@@ -57,7 +61,7 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 	writeFlag(&w, idMediaFlow, m.ResumeMedia, resumeBit)
 	writeFields(&w, m.Unknown)
 	dst, err := w.End()
-	return dst, codecError(err)
+	return dst, framing.Wrap(err)
 }
 
 func (m *Message) writeQueue(w *rtcpapp.Writer) {
@@ -66,7 +70,7 @@ func (m *Message) writeQueue(w *rtcpapp.Writer) {
 		m.QueueInfo.Value.write(w)
 	}
 	writeNumber(w, idQueueSize, m.QueueSize)
-	for _, e := range m.Queue {
+	for e := range fitting(w, m.Queue) {
 		if m.Type != FloorGranted || !m.QueueSize.Valid || e.UserID == "" {
 			w.Fail(errors.New("a Queue needs a Floor Granted, a QueueSize and a UserID in each entry"))
 		}
@@ -85,7 +89,7 @@ func (m *Message) writeTalkers(w *rtcpapp.Writer) {
 	if len(m.AudioSSRCs) > 0 {
 		w.Open(idAudioSSRCs)
 		w.Uint(uint64(len(m.AudioSSRCs))<<8, 2)
-		for _, ssrc := range m.AudioSSRCs {
+		for ssrc := range fitting(w, m.AudioSSRCs) {
 			w.Uint(uint64(ssrc), 4)
 		}
 		w.Close("AudioSSRCs")
@@ -99,7 +103,7 @@ func (m *Message) writeTalkers(w *rtcpapp.Writer) {
 	if len(m.Locations) > 0 {
 		w.Open(idLocations)
 		w.Uint(uint64(len(m.Locations)), 1)
-		for _, l := range m.Locations {
+		for l := range fitting(w, m.Locations) {
 			l.write(w)
 		}
 		w.Close("Locations")
@@ -124,7 +128,7 @@ func (t *TrackInfo) write(w *rtcpapp.Writer) {
 	w.Uint(uint64(len(t.ParticipantType)), 1)
 	w.Text(t.ParticipantType)
 	w.Pad()
-	for _, r := range t.References {
+	for r := range fitting(w, t.References) {
 		w.Uint(uint64(r), 4)
 	}
 	w.Close("Track")
@@ -163,7 +167,7 @@ func writeTexts[T ~string](w *rtcpapp.Writer, id uint8, list []T, what string) {
 	}
 	w.Open(id)
 	w.Uint(uint64(len(list)), 1)
-	for _, s := range list {
+	for s := range fitting(w, list) {
 		w.Uint(uint64(len(s)), 1)
 		w.Text(string(s))
 	}

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcx-go/mbms/internal/testkit"
 )
 
 // Whatever parses encodes, and parses back the same, whatever the value held before.
@@ -15,6 +17,7 @@ func FuzzUnmarshal(f *testing.F) {
 		f.Add(encode(f, v.m))
 	}
 	f.Add(append(encode(f, vectors[1].m), encode(f, vectors[5].m)...))
+	f.Add(testkit.Hex(f, "82cc0008 11223344 4d435054 14020105 07000000 0b050101 61000000 00000009 0f020101"))
 	f.Fuzz(func(t *testing.T, datagram []byte) {
 		pieces := slices.Collect(Split(datagram))
 		require.Equal(t, string(datagram), string(slices.Concat(pieces...)))

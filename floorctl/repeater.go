@@ -1,6 +1,7 @@
 package floorctl
 
 import (
+	"errors"
 	"fmt"
 	"hash/maphash"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/internal/deadline"
 	"github.com/mcx-go/mbms/internal/ring"
+	"github.com/mcx-go/mbms/internal/rtcpapp"
 	"github.com/mcx-go/mbms/internal/sipuri"
 	"github.com/mcx-go/mbms/internal/steady"
 )
@@ -117,11 +119,11 @@ func (r *Repeater) Push(now time.Time, group GroupID, m *Message) (ack []byte, e
 		return nil, err
 	}
 	if m.Type.announces() {
-		if r.scratch, err = m.Append(r.scratch[:0]); err != nil {
+		r.scratch, err = m.appendUpTo(r.scratch[:0], maxMessageSize)
+		if errors.Is(err, rtcpapp.ErrTooLong) {
+			return nil, fmt.Errorf("%w: the limit is %d bytes", ErrTooLarge, maxMessageSize)
+		} else if err != nil {
 			return nil, err
-		}
-		if size := len(r.scratch); size > maxMessageSize {
-			return nil, fmt.Errorf("%w: %d bytes, and the limit is %d", ErrTooLarge, size, maxMessageSize)
 		}
 	}
 	at := r.clock.Advance(now)

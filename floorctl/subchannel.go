@@ -38,7 +38,7 @@ func (s Subchannel) check() error {
 	const maxLine = 15
 	switch {
 	case !s.Address.IsValid() || s.Address.Zone() != "":
-		return fmt.Errorf("the Subchannel's Address %q is not set, or has a zone", s.Address)
+		return fmt.Errorf("the Subchannel's Address %q is not set, or has a zone", s.Address.WithZone(""))
 	case s.AudioLine > maxLine || s.FloorLine > maxLine:
 		return fmt.Errorf("the Subchannel's AudioLine %d or FloorLine %d is above %d", s.AudioLine, s.FloorLine, maxLine)
 	case s.FloorLine == 0 && s.FloorPort != 0:

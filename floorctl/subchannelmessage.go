@@ -83,7 +83,7 @@ func (m *SubchannelMessage) Append(dst []byte) ([]byte, error) {
 	if m.TMGI.IsValid() {
 		m.TMGI.write(&w)
 	}
-	for _, t := range m.Alternatives {
+	for t := range fitting(&w, m.Alternatives) {
 		if !m.TMGI.IsValid() || !t.IsValid() {
 			w.Fail(errors.New("the TMGI and all its Alternatives must be valid"))
 		}
@@ -99,7 +99,7 @@ func (m *SubchannelMessage) Append(dst []byte) ([]byte, error) {
 	}
 	writeFields(&w, m.Unknown)
 	dst, err := w.End()
-	return dst, codecError(err)
+	return dst, framing.Wrap(err)
 }
 
 func (t TMGI) write(w *rtcpapp.Writer) {
@@ -180,17 +180,14 @@ func isFlag(v []byte) bool { return len(v) == 1 && v[0] <= 1 }
 func parseSubchannel(b []byte) (rtcpapp.Packet, error) {
 	p, err := rtcpapp.Parse(b)
 	if err != nil {
-		return p, codecError(err)
+		return p, framing.Wrap(err)
 	}
 	if SubchannelType(p.Subtype) == BearerAnnouncement && !p.Name.IsSubchannel() && rtcpapp.Name(p.SSRC).IsSubchannel() {
 		// The form without an SSRC: everything comes a word early.
 		p.SSRC, p.Name, p.Body = 0, rtcpapp.Subchannel, b[rtcpapp.HeaderSize-4:rtcpapp.HeaderSize+len(p.Body)]
 	}
-	switch {
-	case !p.Name.IsSubchannel() || !SubchannelType(p.Subtype).assigned():
+	if !p.Name.IsSubchannel() || !SubchannelType(p.Subtype).assigned() {
 		return p, ErrUnsupported
-	case !rtcpapp.ValidFields(p.Body):
-		return p, codecError(rtcpapp.ErrField)
 	}
 	return p, nil
 }

@@ -39,9 +39,9 @@ func NewTMGI(serviceID ServiceID, mcc, mnc string) (TMGI, error) {
 	case mcc == "" && mnc == "":
 		return t, nil
 	case len(mcc) != 3 || !decimal(mcc):
-		return TMGI{}, fmt.Errorf("%w: MCC %q is not three digits", ErrMalformed, mcc)
+		return TMGI{}, fmt.Errorf("%w: MCC %.32q is not three digits", ErrMalformed, mcc)
 	case len(mnc) < 2 || len(mnc) > 3 || !decimal(mnc):
-		return TMGI{}, fmt.Errorf("%w: MNC %q is not two or three digits", ErrMalformed, mnc)
+		return TMGI{}, fmt.Errorf("%w: MNC %.32q is not two or three digits", ErrMalformed, mnc)
 	}
 	mnc3 := byte(0xf)
 	if len(mnc) == 3 {
@@ -125,5 +125,5 @@ func (t *TMGI) UnmarshalText(text []byte) error {
 			return t.UnmarshalBinary(b)
 		}
 	}
-	return fmt.Errorf("%w: TMGI %.32q is not 6 or 12 hexadecimal digits", ErrMalformed, text)
+	return fmt.Errorf("%w: TMGI %q is not 6 or 12 hexadecimal digits", ErrMalformed, text[:min(len(text), 32)])
 }

@@ -2,7 +2,6 @@ package paging
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/mcx-go/mbms/internal/rtcpapp"
 )
@@ -24,13 +23,4 @@ var (
 	ErrNoBearer = errors.New("paging: no active, announced bearer")
 )
 
-// codecError turns an error of the framing layer into one of this package.
-func codecError(err error) error {
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, rtcpapp.ErrNotAPP):
-		return ErrUnsupported
-	}
-	return fmt.Errorf("%w: %w", ErrMalformed, err)
-}
+var framing = rtcpapp.Errors{Unsupported: ErrUnsupported, Malformed: ErrMalformed}

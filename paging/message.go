@@ -42,8 +42,12 @@ type Hash uint32
 
 // HashID returns the first four bytes of the SHA-256 of an MCPTT ID in canonical
 // form: all but the user part and any headers in lower case, and in the user
-// part, unreserved characters unescaped and other escapes in upper case.
+// part, unreserved characters unescaped and other escapes in upper case. An ID
+// above 255 bytes cannot be paged, and gives zero.
 func HashID(id UserID) Hash {
+	if len(id) > sipuri.MaxSize {
+		return 0
+	}
 	var buf [sipuri.MaxSize]byte
 	sum := sha256.Sum256(sipuri.Normalise(append(buf[:0], id...)))
 	return Hash(binary.BigEndian.Uint32(sum[:]))
@@ -127,12 +131,13 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 		w.Close("Hash")
 	}
 	dst, err := w.End()
-	return dst, codecError(err)
+	return dst, framing.Wrap(err)
 }
 
 // Unmarshal reads the one message that b holds; [Split] separates those of a
-// datagram. It skips unknown fields, and accepts the name "MCCP" of early
-// Release 13. It returns [ErrUnsupported] for any packet but a page, and
+// datagram. It skips fields that are unknown or run past the end, and accepts
+// the name "MCCP" of early Release 13.
+// It returns [ErrUnsupported] for any packet but a page, and
 // otherwise errors that wrap [ErrMalformed]. On error m is unchanged.
 //
 // Every field is reset and none aliases b. The ID is interned: decoding
@@ -157,7 +162,7 @@ func parse(b []byte) (m Message, id []byte, err error) {
 	m.SSRC, m.Emergency = p.SSRC, p.Subtype&emergencyBit != 0
 	switch subtype := p.Subtype &^ emergencyBit; {
 	case err != nil:
-		return m, nil, codecError(err)
+		return m, nil, framing.Wrap(err)
 	case p.Name.IsSubchannel() && p.Subtype == subtypeGroup:
 		m.Form = FormGroup
 	case p.Name == extensionName && subtype == subtypePrivate:
@@ -166,9 +171,6 @@ func parse(b []byte) (m Message, id []byte, err error) {
 		m.Form = FormCompact
 	default:
 		return m, nil, ErrUnsupported
-	}
-	if !rtcpapp.ValidFields(p.Body) {
-		return m, nil, codecError(rtcpapp.ErrField)
 	}
 	var numbered bool
 	for field, v := range rtcpapp.Fields(p.Body) {

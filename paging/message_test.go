@@ -2,6 +2,7 @@ package paging
 
 import (
 	"bytes"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -72,6 +73,23 @@ func TestHashID(t *testing.T) {
 	assert.NotEqual(t, HashID(ann), HashID("sip:Ann@example.org"))
 }
 
+func TestOversizeIdentityIsNotCopied(t *testing.T) {
+	big := "SIP:" + strings.Repeat("x", 1<<20)
+	l, err := NewListener(ListenerConfig{})
+	require.NoError(t, err)
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	_, err = (&Message{Group: GroupID(big)}).Append(nil)
+	hash := HashID(UserID(big))
+	l.Leave(GroupID(big))
+	joinErr := l.Join(GroupID(big))
+	runtime.ReadMemStats(&after)
+	assert.ErrorIs(t, err, ErrMalformed)
+	assert.ErrorIs(t, joinErr, ErrConfig)
+	assert.Zero(t, hash)
+	assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(len(big)/32))
+}
+
 func TestPionAgreesOnFraming(t *testing.T) {
 	var datagram []byte
 	for _, v := range vectors {
@@ -129,6 +147,7 @@ func TestC2_UnfamiliarFieldsAreSkipped(t *testing.T) {
 	for hex, want := range map[string]Message{
 		"82cc0006 00000000 4d434d43 19010700 02016700 c8000204 05000000": {Group: "g"},
 		"82cc0003 00000000 4d434350 02016700":                            {Group: "g"}, // the old name
+		"82cc0004 00000000 4d434d43 02016700 19400000":                   {Group: "g"}, // a field overruns
 		"81cc0005 00000000 58504147 00016100 02060007 00000001":          {Form: FormCompact, Number: 7, Hash: 1},
 	} {
 		var m Message
@@ -153,7 +172,7 @@ func TestBadInputLeavesTheValueAlone(t *testing.T) {
 		"82cc0003 00000001 58504147 02016700":          ErrUnsupported, // a later form of the extension
 		"80e10001 00000000 00000001 f0":                ErrUnsupported, // RTP
 		"82cc0003 00000001 4d434d43 02000000":          ErrMalformed,   // an empty group
-		"82cc0003 00000001 4d434d43 02036700":          ErrMalformed,   // a field overruns
+		"82cc0003 00000001 4d434d43 02036700":          ErrMalformed,   // the group overruns
 		"80cc0003 00000001 58504147 00016100":          ErrMalformed,   // no number
 		"80cc0003 00000001 58504147 01020007":          ErrMalformed,   // no ID
 		"81cc0004 00000001 58504147 02050007 aabbcc00": ErrMalformed,   // a short hash

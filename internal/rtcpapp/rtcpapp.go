@@ -5,6 +5,7 @@ package rtcpapp
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"iter"
 	"unique"
 )
@@ -36,10 +37,25 @@ const (
 // IsSubchannel reports whether n is either name of MBMS subchannel control.
 func (n Name) IsSubchannel() bool { return n == Subchannel || n == OldSubchannel }
 
-// ErrNotAPP means an RTP packet, or an RTCP packet of another type.
-var ErrNotAPP = errors.New("not an RTCP APP packet")
+// Errors holds the exported errors of a package that is built on this one.
+type Errors struct {
+	Unsupported error // for RTP, or RTCP of another type
+	Malformed   error // for all else
+}
+
+// Wrap turns an error of this package, if there is one, into one of e.
+func (e Errors) Wrap(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, errNotAPP):
+		return e.Unsupported
+	}
+	return fmt.Errorf("%w: %w", e.Malformed, err)
+}
 
 var (
+	errNotAPP   = errors.New("not an RTCP APP packet")
 	errHeader   = errors.New("no RTCP header")
 	errShort    = errors.New("shorter than an RTCP APP header or than its length word says")
 	errTrailing = errors.New("bytes follow the message (Split separates the messages of a datagram)")
@@ -89,7 +105,7 @@ func Parse(b []byte) (Packet, error) {
 	case len(b) < 4 || b[0]&versionMask != version:
 		return Packet{}, errHeader
 	case b[1] != typeAPP:
-		return Packet{}, ErrNotAPP
+		return Packet{}, errNotAPP
 	case len(b) < HeaderSize || len(b) < declaredSize(b):
 		return Packet{}, errShort
 	case len(b) > declaredSize(b):

@@ -30,8 +30,8 @@ func TestFieldsAtTheEdgesOfTheirLength(t *testing.T) {
 			assert.Equal(t, id, gotID)
 			assert.Equal(t, value, got)
 			assert.Empty(t, rest)
-			assert.True(t, ValidFields(p.Body))
-			assert.False(t, ValidFields(p.Body[:size+1]))
+			_, _, _, whole := NextField(p.Body[:size+1])
+			assert.False(t, whole)
 		}
 	}
 }

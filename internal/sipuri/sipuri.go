@@ -145,7 +145,10 @@ func Equal[T ~string](a, b T) bool {
 
 // Find looks uri up in a map whose keys came from Key, without allocating.
 func Find[V any, T ~string](m map[string]*V, uri T) *V {
-	if v := m[string(uri)]; v != nil || len(uri) > MaxSize {
+	if len(uri) > MaxSize {
+		return nil
+	}
+	if v := m[string(uri)]; v != nil {
 		return v
 	}
 	var buf [MaxSize]byte
