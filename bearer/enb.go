@@ -4,12 +4,17 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/msp"
 	mbmssync "github.com/mcx-go/mbms/sync"
 )
+
+// NeverIdle, as ENBConfig.IdleAfter, makes an ENB mute for as long as a bearer's
+// PDUs stay away. That is the rule of TS 36.300, 15.3.3.
+const NeverIdle time.Duration = math.MaxInt64
 
 const (
 	// enbIdleAfter is as long as it can be if the other bearers are to be back
@@ -25,15 +30,18 @@ type ENBConfig struct {
 	// MCH describes the channel. Its Epoch is that of SYNC too.
 	MCH msp.Config
 	// Sequence is the length of a SYNC sequence, which divides the MCH's period.
-	// Zero means that period.
+	// Zero means that period. Each bearer's stamps may have any phase.
 	Sequence time.Duration
 	// Cycle is the SYNC synchronisation period. Zero means sync.DefaultCycle.
 	Cycle time.Duration
-	// IdleAfter is how long a bearer may be silent on M1, while another is heard,
-	// before it is taken to have no sender. Until then its silence counts as loss,
-	// and mutes each period's first block and the bearers behind it. After that,
-	// if only this eNB has lost the bearer, its blocks differ from its neighbours'.
-	// Zero means 320 ms, or four periods if that is longer.
+	// IdleAfter keeps one stopped BM-SC from silencing the other bearers for good.
+	// A bearer whose PDUs stay away counts as lost, which mutes each period's first
+	// block and the bearers after it. Once only other bearers have been heard for
+	// this long, the ENB sends without it. If the other eNBs still have that bearer,
+	// this one's blocks then differ from theirs.
+	//
+	// Zero means 320 ms, or four periods if that is longer. The time limit is an
+	// extension; NeverIdle gives the standard's behaviour.
 	IdleAfter time.Duration
 }
 
@@ -47,29 +55,23 @@ type ENBStats struct {
 // simulations: SYNC PDUs go in and transport blocks come out. It is a
 // sync.Unpacker for each bearer in front of an msp.Scheduler, and has their bounds.
 //
-// In the time-stamped mode it mutes whatever it cannot be sure that its
-// neighbours send alike. That includes every period in which it hears nothing on
-// M1, so it is silent until a BM-SC is running. It needs no notice of a restart
-// at either end: it sends again from the first period whose PDUs it has.
+// In the time-stamped mode, all eNBs of an area must send the same bytes. So an
+// ENB leaves a subframe empty (mutes it) when a loss on M1 makes its content
+// uncertain. It is therefore silent until a BM-SC is running. It needs no notice of
+// a restart at either end: it sends again from the first period whose PDUs it has.
+//
+// It takes a period's PDUs until Poll reaches that period's first subframe. On the
+// default channel, PDUs stamped 50 to 80 ms may arrive until 81 ms.
 type ENB struct {
 	scheduler *msp.Scheduler
 	bearers   []enbBearer
 	stamped   bool
 	periods   clock.Grid
-	sequences clock.Grid
+	layouts   clock.Grid // the first subframe of each period
 	idleAfter time.Duration
 
 	started bool
-	drained clock.Index // the latest sequence handed to the scheduler
-}
-
-type enbBearer struct {
-	lcid     msp.LCID
-	unpacker *mbmssync.Unpacker
-	next     clock.Index   // the first sequence that the scheduler knows nothing of
-	heard    bool          // a PDU has come since the last sequence was due
-	vague    bool          // the latest event was a loss of unknown extent
-	silent   time.Duration // for how long only other bearers have been heard
+	drained clock.Index // the latest period handed to the scheduler
 }
 
 // NewENB returns an ENB. An error wraps ErrConfig, and that of the package whose
@@ -84,11 +86,15 @@ func NewENB(cfg ENBConfig) (*ENB, error) {
 		scheduler: scheduler,
 		stamped:   cfg.MCH.Mode == msp.ModeTimestamped,
 		periods:   clock.Grid{Epoch: epoch, Step: period},
-		sequences: clock.Grid{Epoch: epoch, Step: cmp.Or(cfg.Sequence, period)},
+		layouts:   clock.Grid{Epoch: epoch.Add(firstSubframe(cfg.MCH.Allocation)), Step: period},
 		idleAfter: cmp.Or(cfg.IdleAfter, max(enbIdleAfter, enbIdlePeriods*period)),
 	}
+	m1 := mbmssync.UnpackerConfig{Epoch: cfg.MCH.Epoch, Sequence: cmp.Or(cfg.Sequence, period), Cycle: cfg.Cycle, ArrivalOrder: !e.stamped}
+	if e.stamped {
+		m1.Period = period
+	}
 	switch {
-	case e.stamped && period%e.sequences.Step != 0:
+	case m1.Period%m1.Sequence != 0:
 		return nil, fmt.Errorf("%w: Sequence %v does not divide the period of %v", ErrConfig, cfg.Sequence, period)
 	case e.idleAfter < 0:
 		return nil, fmt.Errorf("%w: IdleAfter %v is negative", ErrConfig, cfg.IdleAfter)
@@ -98,15 +104,21 @@ func NewENB(cfg ENBConfig) (*ENB, error) {
 		lcids = []msp.LCID{msp.DefaultLCID}
 	}
 	for _, lcid := range lcids {
-		u, err := mbmssync.NewUnpacker(mbmssync.UnpackerConfig{
-			Epoch: cfg.MCH.Epoch, Sequence: e.sequences.Step, Cycle: cfg.Cycle, ArrivalOrder: !e.stamped,
-		})
+		u, err := mbmssync.NewUnpacker(m1)
 		if err != nil {
 			return nil, fmt.Errorf("%w: %w", ErrConfig, err)
 		}
-		e.bearers = append(e.bearers, enbBearer{lcid: lcid, unpacker: u})
+		e.bearers = append(e.bearers, enbBearer{lcid: lcid, unpacker: u, scheduler: scheduler, sequence: m1.Sequence})
 	}
 	return e, nil
+}
+
+// firstSubframe returns how long after its start a period is laid out.
+func firstSubframe(a msp.Allocation) time.Duration {
+	if len(a.Subframes) == 0 {
+		return time.Millisecond
+	}
+	return time.Duration(a.Subframes[0]) * time.Millisecond
 }
 
 // Push takes a SYNC PDU of the given bearer, without its GTP-U header, and copies
@@ -118,10 +130,12 @@ func (e *ENB) Push(now time.Time, lcid msp.LCID, pdu []byte) error {
 		if b.lcid != lcid {
 			continue
 		}
+		if e.stamped {
+			e.start(clock.At(now))
+		}
 		err := b.unpacker.Push(now, pdu)
 		if e.stamped {
 			b.heard = b.heard || err == nil || errors.Is(err, mbmssync.ErrLate)
-			e.start(clock.At(now))
 		} else if event, ok := b.unpacker.Poll(now); ok {
 			return e.scheduler.Push(now, msp.Packet{LCID: lcid, Data: event.Data})
 		}
@@ -137,7 +151,7 @@ func (e *ENB) Poll(now time.Time) (msp.Block, bool) {
 	if e.stamped {
 		t := clock.At(now)
 		e.start(t)
-		if due := e.sequences.Index(t); due != e.drained {
+		if due := e.layouts.Index(t); due > e.drained {
 			e.drain(now, due)
 		}
 	}
@@ -148,7 +162,7 @@ func (e *ENB) Poll(now time.Time) (msp.Block, bool) {
 // the time-stamped mode that is so only before the first Push or Poll.
 func (e *ENB) Deadline() (time.Time, bool) {
 	at, ok := e.scheduler.Deadline()
-	if next := e.sequences.Start(e.drained + 1).Time(); e.started && (!ok || next.Before(at)) {
+	if next := e.layouts.Start(e.drained + 1).Time(); e.started && (!ok || next.Before(at)) {
 		return next, true
 	}
 	return at, ok
@@ -172,24 +186,20 @@ func (e *ENB) Stats() ENBStats {
 	return stats
 }
 
-// start makes the ENB answer for every sequence of the period that has begun,
-// at its first call and whenever the clock steps back.
+// start begins with the first period that is still to be laid out, at the first
+// call and whenever the clock steps back far enough for the Scheduler to do so.
 func (e *ENB) start(now clock.Instant) {
-	if e.started && now >= e.sequences.Start(e.drained).Add(-e.periods.Step) {
+	if e.started && now >= e.periods.Start(e.drained-1) {
 		return
 	}
-	e.started, e.drained = true, e.sequences.Index(e.periods.Start(e.periods.Index(now)-1))
+	e.started, e.drained = true, e.layouts.Index(now-1)
 	for i := range e.bearers {
-		e.bearers[i].next = e.drained + 1
+		e.bearers[i].discard(e.periods.Start(e.drained))
 	}
 }
 
-// drain hands the scheduler every sequence up to due: what arrived of it, or
-// else a loss.
+// drain hands the scheduler every period up to due.
 func (e *ENB) drain(now time.Time, due clock.Index) {
-	if due < e.drained {
-		return
-	}
 	anyHeard := false
 	for i := range e.bearers {
 		anyHeard = anyHeard || e.bearers[i].heard
@@ -199,59 +209,11 @@ func (e *ENB) drain(now time.Time, due clock.Index) {
 		if b.heard {
 			b.heard, b.silent = false, 0
 		} else if anyHeard && b.silent <= e.idleAfter {
-			b.silent += e.sequences.Step
+			b.silent += e.periods.Step
 		}
-		for event, ok := b.unpacker.Poll(now); ok; event, ok = b.unpacker.Poll(now) {
-			e.forward(now, b, &event)
+		for p := max(e.drained+1, due-enbLookBack); p <= due; p++ {
+			b.forwardPeriod(now, e.periods.Start(p-1), e.periods.Start(p), e.idleAfter)
 		}
-		e.skipTo(now, b, due+1)
 	}
 	e.drained = due
-}
-
-func (e *ENB) forward(now time.Time, b *enbBearer, event *mbmssync.Event) {
-	// While what arrived earlier is still falling due, the bearer is not idle. A
-	// sequence of which nothing arrived is just a vague loss and an empty end.
-	vague := event.Kind == mbmssync.KindLoss && event.Count == 0
-	if event.Count > 0 || !vague && !b.vague {
-		b.silent = 0
-	}
-	b.vague = vague
-
-	var err error
-	switch {
-	case clock.At(event.Stamp) < e.sequences.Start(b.next):
-		// The clock has stepped back, and this sequence is accounted for.
-	case event.Kind == mbmssync.KindPacket:
-		err = e.scheduler.Push(now, msp.Packet{LCID: b.lcid, Data: event.Data, Stamp: event.Stamp})
-	case event.Kind == mbmssync.KindLoss && event.Count == 1:
-		err = e.scheduler.PushLoss(now, msp.Loss{LCID: b.lcid, Stamp: event.Stamp, Size: event.Size})
-	case event.Kind == mbmssync.KindLoss:
-		e.doubt(now, b, event.Stamp)
-	case event.Kind == mbmssync.KindEnd:
-		i := e.sequences.Index(clock.At(event.Stamp))
-		e.skipTo(now, b, i)
-		b.next = i + 1
-	}
-	// Every eNB leaves out a packet that is too large, lost or not. Any other
-	// refusal is this one's alone.
-	if err != nil && !errors.Is(err, msp.ErrTooLarge) {
-		e.doubt(now, b, event.Stamp)
-	}
-}
-
-// skipTo reports as lost the sequences before i that the unpacker has not ended.
-func (e *ENB) skipTo(now time.Time, b *enbBearer, i clock.Index) {
-	oldest := e.sequences.Index(clock.At(now).Add(-enbLookBack * e.periods.Step))
-	for b.next = max(b.next, oldest); b.next < i; b.next++ {
-		e.doubt(now, b, e.sequences.Start(b.next).Time())
-	}
-}
-
-// doubt reports a loss of unknown extent, unless the bearer is idle.
-func (e *ENB) doubt(now time.Time, b *enbBearer, stamp time.Time) {
-	if b.silent <= e.idleAfter {
-		// It fails only for a period that is past, which needs no muting.
-		_ = e.scheduler.PushLoss(now, msp.Loss{LCID: b.lcid, Stamp: stamp})
-	}
 }

@@ -156,6 +156,7 @@ func TestENBsSendIdenticalBytes(t *testing.T) {
 				Sequence: cfg.Sequence, Delay: time.Duration(20+rng.IntN(60)) * time.Millisecond,
 				Closing: mbmssync.Type(3 * rng.IntN(2)), Repetitions: 1 + rng.IntN(3),
 			}
+			packer.StampInside = cfg.Sequence > 10*time.Millisecond && rng.IntN(2) == 0
 			sent = append(sent, enbSend(t, packer, lcid, from-200, to, func(int64) []byte {
 				if rng.IntN(gap) > 0 {
 					return nil
@@ -343,9 +344,9 @@ func BenchmarkENB(b *testing.B) {
 // the ENB send bytes of its own, or outlast the trouble.
 func FuzzENB(f *testing.F) {
 	f.Add([]byte{0, 0, 0, 0}, uint8(0))
-	f.Add([]byte{1, 0, 1, 0, 2, 30, 0, 0, 3, 12, 4, 7, 1, 0}, uint8(3))
+	f.Add([]byte{1, 0, 1, 0, 2, 30, 0, 0, 3, 12, 4, 7, 1, 0}, uint8(7))
 	f.Fuzz(func(t *testing.T, script []byte, options uint8) {
-		cfg := ENBConfig{IdleAfter: time.Minute, Sequence: 40 * time.Millisecond >> (options & 1), MCH: msp.Config{
+		cfg := ENBConfig{IdleAfter: NeverIdle, Sequence: 40 * time.Millisecond >> (options & 1), MCH: msp.Config{
 			Bandwidth: msp.Bandwidth1400kHz, DataMCS: msp.NormalMCS(2), Bearers: []msp.LCID{2, 1},
 		}}
 		packer := mbmssync.PackerConfig{Sequence: cfg.Sequence, Closing: mbmssync.Type(options >> 1 & 1 * 3)}
@@ -355,7 +356,9 @@ func FuzzENB(f *testing.F) {
 			}
 			return fmt.Appendf(nil, "%0*d", ms%37, ms)
 		}
-		sent := append(enbSend(t, packer, 1, 0, 800, load), enbSend(t, packer, 2, 0, 800, load)...)
+		sent := enbSend(t, packer, 1, 0, 800, load)
+		packer.StampInside = options&4 != 0
+		sent = append(sent, enbSend(t, packer, 2, 0, 800, load)...)
 		reference := enbRun(t, enbNew(t, cfg), 0, 800, sent)
 
 		var arrived []enbPDU

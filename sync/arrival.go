@@ -31,11 +31,11 @@ type arrivals struct {
 // pushArrival queues the type 1 PDU b, which u.pdu describes.
 func (u *Unpacker) pushArrival(now clock.Instant, b []byte) error {
 	a := u.arrivals
-	sequence := int(u.pdu.Timestamp.Duration() / u.timing.Step)
+	sequence := int(u.pdu.Timestamp.Duration() / u.timing.sequence)
 	r := &a.recent[(sequence*recentStride+int(u.pdu.PacketNumber))%recentSlots]
 	header := [dataHeaderSize]byte(b)
 	switch {
-	case r.header == header && int(r.size) == len(b) && now.Sub(r.at).Abs() < min(recentSpan, u.timing.cycle/2):
+	case r.header == header && int(r.size) == len(b) && now.Sub(r.at).Abs() < min(recentSpan, u.timing.cycles.Step/2):
 		u.stats.Duplicates++
 		return nil
 	case a.waiting.size() >= maxHeldBytes:

@@ -16,9 +16,9 @@ var (
 	ErrTooLarge = errors.New("sync: packet too large")
 	// ErrFull means that a sequence or a queue has reached its bound.
 	ErrFull = errors.New("sync: sequence or queue full")
-	// ErrLate means that a PDU arrived after the time that it is stamped with.
-	ErrLate = errors.New("sync: PDU arrived after its time stamp")
-	// ErrStamp means a time stamp that is too far ahead or begins no sequence:
+	// ErrLate means that a PDU arrived after its sequence had fallen due.
+	ErrLate = errors.New("sync: PDU arrived after its sequence was due")
+	// ErrStamp means a time stamp that is too far ahead or beyond the cycle:
 	// the two ends disagree on the time or on the configuration.
 	ErrStamp = errors.New("sync: time stamp fits no coming sequence")
 	// ErrConflict means that a PDU differs from an earlier one for the same place

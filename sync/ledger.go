@@ -10,26 +10,27 @@ import (
 // held and whether the sender has restarted.
 type ledger struct {
 	valid   bool
-	cycle   clock.Index // its first sequence
-	packets uint32      // the totals that the events so far account for
+	cycle   clock.Instant // the start of the one that the totals are for
+	packets uint32        // the totals that the events so far account for
 	octets  uint64
 
-	doubtful bool        // a sequence since the last closed one was not closed
-	since    clock.Index // the first such
+	doubtful bool          // a sequence since the last closed one was not closed
+	since    clock.Instant // the stamp of the first such
 }
 
-// enter starts the totals again if cycle is a new one.
-func (l *ledger) enter(cycle clock.Index) {
-	if cycle != l.cycle {
+// enter starts the totals again if the stamp lies in a new cycle.
+func (l *ledger) enter(t *timing, stamp clock.Instant) {
+	if cycle := t.cycleStart(stamp); cycle != l.cycle {
 		// Sequences may have gone unreported while the sender seemed silent.
-		*l = ledger{valid: l.valid, cycle: cycle, doubtful: l.doubtful, since: cycle}
+		first := cycle.Add(stamp.Sub(cycle) % t.sequence)
+		*l = ledger{valid: l.valid, cycle: cycle, doubtful: l.doubtful, since: first}
 	}
 }
 
-// addUnclosed accounts for what is known of sequence i, which was not closed.
-func (l *ledger) addUnclosed(i clock.Index, packets, octets int) {
+// addUnclosed accounts for what is known of a sequence that was not closed.
+func (l *ledger) addUnclosed(stamp clock.Instant, packets, octets int) {
 	if !l.doubtful {
-		l.doubtful, l.since = true, i
+		l.doubtful, l.since = true, stamp
 	}
 	l.packets += uint32(packets)
 	l.octets += uint64(octets)

@@ -29,9 +29,9 @@ type PackerConfig struct {
 	// start again from zero: a multiple of Sequence, at most ten minutes. Half of
 	// it must cover Delay and two sequences. Zero means DefaultCycle.
 	Cycle time.Duration
-	// Delay is the allowance for a PDU to reach the farthest eNB: a sequence is
-	// closed this long before its stamp. It is at most 2 s. Zero means
-	// DefaultDelay.
+	// Delay is the allowance for a PDU to reach the farthest eNB: with 40 ms
+	// sequences and 20 ms of Delay, the sequence for 120 ms closes at 100 ms. It is
+	// at most 2 s. Zero means DefaultDelay.
 	Delay time.Duration
 	// Closing is the type of PDU that closes a sequence: TypeCounters, the
 	// default, or TypeLengths, with which an eNB that has lost several packets in
@@ -40,6 +40,15 @@ type PackerConfig struct {
 	// Repetitions is how many times each closing PDU is sent, at most 16. An eNB
 	// that gets none of them must mute. Zero means once.
 	Repetitions int
+	// StampInside makes each stamp 10 ms earlier: 30, 70, 110 ms in place of 40, 80,
+	// 120 ms. Set it for another maker's eNBs. The standard sends a packet in the
+	// first scheduling period that follows its stamp, and an eNB may read that so
+	// that a stamp exactly on a boundary waits a whole period more. A stamp inside
+	// the period leaves no doubt.
+	//
+	// Sequences close at the same times as without it, so their last PDUs leave only
+	// Delay less 10 ms before their stamp. Sequence must be at least 20 ms.
+	StampInside bool
 }
 
 // PackerStats counts what a Packer has done.
@@ -54,18 +63,19 @@ type PackerStats struct {
 // Packer is the BM-SC's end of SYNC for one bearer. It numbers and stamps
 // packets, and closes every sequence, empty ones too.
 //
-// A packet pushed from Epoch + i*Sequence - Delay until just before
-// Epoch + (i+1)*Sequence - Delay is stamped Epoch + (i+1)*Sequence. The closing
-// PDU is due at the end of that window.
+// Packets need time to reach the eNB, so a sequence closes Delay before the time
+// that it is for. With the defaults, packets pushed from 60 ms until just before
+// 100 ms are stamped 120 ms, and their closing PDU is due at 100 ms.
 //
 // After a stall or a forward jump of the clock, the Packer closes the sequence
-// that was open and at most the 16 latest, and none that is half a cycle old,
-// whose stamp would be misread. If the clock steps back by up to one sequence
-// from the open window, packets still join the open sequence; after a longer
-// step that sequence is abandoned, and stamps follow the clock.
+// that was open and at most the 16 latest. It closes none that is half a cycle
+// old, since an eNB would take its stamp for a future one. If the clock steps back
+// into the previous sequence, packets still join the open one. After a longer step
+// back the open sequence is abandoned, and stamps follow the clock.
 type Packer struct {
 	timing      timing
-	delay       time.Duration
+	stamps      clock.Grid    // the instants that it stamps sequences with
+	delay       time.Duration // from the closing of a sequence to its stamp
 	repetitions int
 	maxPackets  uint16
 
@@ -87,6 +97,7 @@ func NewPacker(cfg PackerConfig) (*Packer, error) {
 	}
 	p := &Packer{
 		timing:      t,
+		stamps:      clock.Grid{Epoch: t.cycles.Epoch, Step: t.sequence},
 		delay:       cmp.Or(cfg.Delay, DefaultDelay),
 		repetitions: cmp.Or(cfg.Repetitions, 1),
 		maxPackets:  math.MaxUint16,
@@ -95,13 +106,19 @@ func NewPacker(cfg PackerConfig) (*Packer, error) {
 	switch {
 	case p.delay < 0 || p.delay > maxDelay:
 		return nil, fmt.Errorf("%w: Delay %v is not between 0 and %v", ErrConfig, p.delay, maxDelay)
-	case p.delay+2*t.Step > t.cycle/2:
+	case p.delay+2*t.sequence > t.cycles.Step/2:
 		// A stamp can be that far ahead after a small step back of the clock.
-		return nil, fmt.Errorf("%w: Delay %v and twice Sequence %v exceed half of Cycle %v", ErrConfig, p.delay, t.Step, t.cycle)
+		return nil, fmt.Errorf("%w: Delay %v and twice Sequence %v exceed half of Cycle %v", ErrConfig, p.delay, t.sequence, t.cycles.Step)
 	case cfg.Closing != TypeCounters && cfg.Closing != TypeLengths:
 		return nil, fmt.Errorf("%w: Closing is type %d, not 0 or 3", ErrConfig, cfg.Closing)
 	case p.repetitions < 1 || p.repetitions > maxRepetitions:
 		return nil, fmt.Errorf("%w: Repetitions %d is not between 1 and %d", ErrConfig, p.repetitions, maxRepetitions)
+	case cfg.StampInside && t.sequence == tick:
+		// Every multiple of 10 ms is then a stamp, the boundaries among them.
+		return nil, fmt.Errorf("%w: StampInside needs a Sequence of at least %v", ErrConfig, 2*tick)
+	}
+	if cfg.StampInside {
+		p.stamps.Epoch, p.delay = p.stamps.Epoch.Add(-tick), p.delay-tick
 	}
 	if cfg.Closing == TypeLengths {
 		p.maxPackets = maxListed
@@ -177,11 +194,11 @@ func (p *Packer) Stats() PackerStats { return p.stats }
 
 // advance opens the sequence whose window holds p.now.
 func (p *Packer) advance() {
-	if p.started && p.now >= p.to && p.now < p.to.Add(p.timing.Step) {
+	if p.started && p.now >= p.to && p.now < p.to.Add(p.stamps.Step) {
 		p.closeAndStep() // the usual case, which needs no division
 		return
 	}
-	target := p.timing.Index(p.now.Add(p.delay)) + 1
+	target := p.stamps.Index(p.now.Add(p.delay)) + 1
 	switch {
 	case !p.started:
 		p.started = true
@@ -189,7 +206,7 @@ func (p *Packer) advance() {
 		p.stats.Skipped++
 	default:
 		// An Unpacker reads a stamp as the nearest instant that has it.
-		readable := min(p.timing.Index(p.now.Add(-p.timing.cycle/2))+2, target-1)
+		readable := min(p.stamps.Index(p.now.Add(-p.timing.cycles.Step/2))+2, target-1)
 		if p.open >= readable {
 			p.closeAndStep()
 		}
@@ -205,10 +222,10 @@ func (p *Packer) advance() {
 // jump abandons the open sequence and opens sequence i.
 func (p *Packer) jump(i clock.Index) {
 	p.addToTotals()
-	if p.timing.cycleStart(i) != p.timing.cycleStart(p.open) {
+	if p.timing.cycleStart(p.stamps.Start(i)) != p.timing.cycleStart(p.stamps.Start(p.open)) {
 		p.closing.TotalPackets, p.closing.TotalOctets = 0, 0
 	}
-	p.begin(i, p.timing.stamp(i))
+	p.begin(i, p.timing.stamp(p.stamps.Start(i)))
 }
 
 // closeAndStep closes the open sequence and opens the one after it.
@@ -227,9 +244,9 @@ func (p *Packer) closeAndStep() {
 	}
 	p.stats.Sequences++
 
-	stamp := c.Timestamp + Timestamp(p.timing.Step/tick)
-	if stamp.Duration() == p.timing.cycle {
-		stamp, c.TotalPackets, c.TotalOctets = 0, 0, 0
+	stamp := c.Timestamp + Timestamp(p.stamps.Step/tick)
+	if cycle := Timestamp(p.timing.cycles.Step / tick); stamp >= cycle {
+		stamp, c.TotalPackets, c.TotalOctets = stamp-cycle, 0, 0
 	}
 	p.begin(p.open+1, stamp)
 }
@@ -243,6 +260,6 @@ func (p *Packer) addToTotals() {
 func (p *Packer) begin(i clock.Index, stamp Timestamp) {
 	c := &p.closing
 	c.Timestamp, c.PacketNumber, c.ElapsedOctets, c.Lengths = stamp, 0, 0, c.Lengths[:0]
-	p.open, p.to = i, p.timing.Start(i).Add(-p.delay)
-	p.from = p.to.Add(-2 * p.timing.Step)
+	p.open, p.to = i, p.stamps.Start(i).Add(-p.delay)
+	p.from = p.to.Add(-2 * p.stamps.Step)
 }

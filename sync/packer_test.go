@@ -37,6 +37,7 @@ func TestPackerConfig(t *testing.T) {
 		"Cycle":       {{Cycle: -time.Second}, {Cycle: 600040 * ms}, {Cycle: 1010 * ms}, {Cycle: 80 * ms}, {Sequence: 30 * ms}},
 		"Delay":       {{Delay: -1}, {Delay: 3 * time.Second}, {Delay: 21 * ms, Cycle: 200 * ms}},
 		"Closing":     {{Closing: TypeData}, {Closing: 9}},
+		"StampInside": {{StampInside: true, Sequence: 10 * ms}},
 		"Repetitions": {{Repetitions: -1}, {Repetitions: 17}},
 	} {
 		for _, cfg := range configs {
@@ -215,9 +216,11 @@ func BenchmarkPacker(b *testing.B) {
 func FuzzPacker(f *testing.F) {
 	f.Add([]byte{20, 1, 20, 1, 40, 0, 0xf0, 1, 100, 0x31, 0x80, 0x21, 7, 0xf1, 40, 0}, uint8(0))
 	f.Add([]byte{0, 1, 81, 1, 127, 0, 0xc0, 1, 60, 1}, uint8(5))
+	f.Add([]byte{20, 1, 40, 0, 0xf0, 1, 100, 0x31, 0x80, 0x21, 7, 0xf1, 81, 1, 127, 0, 0xc0, 1}, uint8(8))
 	f.Fuzz(func(t *testing.T, script []byte, options uint8) {
+		early := int64(options >> 3 & 1 * 10)
 		cycle := []int{200, 1280, 4000, 593_920}[options&3]
-		p := newPacker(t, PackerConfig{Cycle: time.Duration(cycle) * ms, Closing: Type(options >> 2 & 1 * 3)})
+		p := newPacker(t, PackerConfig{Cycle: time.Duration(cycle) * ms, Closing: Type(options >> 2 & 1 * 3), StampInside: early > 0})
 		const start = 1_800_000_000_000
 		var now, open int64 = start, 0 // open is the stamp of the sequence that takes packets
 		var packets uint16
@@ -236,7 +239,7 @@ func FuzzPacker(f *testing.F) {
 			previous := open - 40
 			for i, b := range pdus {
 				pdu := decode(t, b)
-				stamp := p.timing.resolve(pdu.Timestamp, clock.At(time.UnixMilli(now))).Time().UnixMilli()
+				stamp := p.timing.resolve(pdu.Timestamp, clock.At(time.UnixMilli(now))).Time().UnixMilli() + early
 				if stamp != open {
 					packets = 0
 				}

@@ -10,7 +10,7 @@ import (
 
 // sequence gathers the PDUs that share one stamp, and then reads them out.
 type sequence struct {
-	index      clock.Index
+	stamp      clock.Instant
 	slots      []slot // by packet number; the last is always filled
 	data       []byte
 	closed     bool
@@ -28,8 +28,8 @@ type slot struct{ elapsed, at, size uint32 }
 
 const slotSize = 12
 
-func (s *sequence) reset(index clock.Index) {
-	*s = sequence{index: index, slots: s.slots[:0], data: s.data[:0], closing: PDU{Lengths: s.closing.Lengths[:0]}}
+func (s *sequence) reset(stamp clock.Instant) {
+	*s = sequence{stamp: stamp, slots: s.slots[:0], data: s.data[:0], closing: PDU{Lengths: s.closing.Lengths[:0]}}
 }
 
 // footprint returns the bytes of memory that s holds on to.
@@ -39,10 +39,10 @@ func (s *sequence) footprint() int {
 
 // worthKeeping reports whether the buffers are fit for another sequence. Those
 // that a burst has left oversized would count against the bound for ever.
-func (s *sequence) worthKeeping() bool {
+func (s *sequence) worthKeeping(limit int) bool {
 	const modest = 32 << 10
 	used := len(s.data) + slotSize*len(s.slots)
-	return s.footprint() <= min(max(modest, 4*used), maxHeldBytes/2)
+	return s.footprint() <= min(max(modest, 4*used), limit)
 }
 
 func (s *sequence) packet(n int) []byte {
@@ -67,6 +67,7 @@ func (s *sequence) addPacket(p *PDU) (duplicate bool, err error) {
 
 // addClosing stores a type 0 or 3 PDU. A sender may close with both.
 func (s *sequence) addClosing(p *PDU) (duplicate bool, err error) {
+	removeHeaders(p.Lengths, p.ElapsedOctets)
 	c := &s.closing
 	if s.closed {
 		same := c.PacketNumber == p.PacketNumber && c.ElapsedOctets == p.ElapsedOctets &&
@@ -80,6 +81,24 @@ func (s *sequence) addClosing(p *PDU) (duplicate bool, err error) {
 	s.closed, s.closing = true, *p
 	c.Lengths = lengths
 	return false, nil
+}
+
+// removeHeaders turns the lengths of a type 3 PDU into packet sizes. TS 25.446,
+// 5.5.3.16, can be read so that each includes the 11-byte SYNC header. The octet
+// counter never does (5.5.3.4), so their sum shows which reading the sender took.
+func removeHeaders(lengths []uint16, octets uint32) {
+	var sum uint32
+	for _, n := range lengths {
+		if n <= dataHeaderSize {
+			return
+		}
+		sum += uint32(n - dataHeaderSize)
+	}
+	if sum == octets {
+		for i := range lengths {
+			lengths[i] -= dataHeaderSize
+		}
+	}
 }
 
 func (s *sequence) repeat(same bool) (duplicate bool, err error) {

@@ -28,12 +28,12 @@ const (
 	maxCatchUp = 16
 )
 
-// timing is what both ends must agree on. A sequence is identified by the index
-// of its stamp on the grid, which unlike a Timestamp does not wrap.
+// timing is what both ends must agree on. That does not include the phase of the
+// stamps: with 40 ms sequences, 50, 90, 130 ms is as valid as 40, 80, 120 ms
+// (TS 36.300, 15.3.7).
 type timing struct {
-	clock.Grid
-	cycle    time.Duration
-	perCycle clock.Index
+	cycles   clock.Grid
+	sequence time.Duration
 }
 
 func newTiming(epoch time.Time, sequence, cycle time.Duration) (timing, error) {
@@ -46,21 +46,20 @@ func newTiming(epoch time.Time, sequence, cycle time.Duration) (timing, error) {
 	case cycle%sequence != 0:
 		return timing{}, fmt.Errorf("%w: Cycle %v is not a multiple of Sequence %v", ErrConfig, cycle, sequence)
 	}
-	return timing{clock.Grid{Epoch: clock.At(epoch), Step: sequence}, cycle, clock.Index(cycle / sequence)}, nil
+	return timing{clock.Grid{Epoch: clock.At(epoch), Step: cycle}, sequence}, nil
 }
 
-// cycleStart returns the first sequence of the cycle that holds sequence i.
-func (t *timing) cycleStart(i clock.Index) clock.Index {
-	return i - (i%t.perCycle+t.perCycle)%t.perCycle
+// cycleStart returns the start of the cycle that holds an instant.
+func (t *timing) cycleStart(at clock.Instant) clock.Instant {
+	return t.cycles.Start(t.cycles.Index(at))
 }
 
-// stamp returns the Time Stamp field of sequence i.
-func (t *timing) stamp(i clock.Index) Timestamp {
-	return Timestamp(time.Duration(i-t.cycleStart(i)) * t.Step / tick)
+// stamp returns the Time Stamp field that stands for an instant.
+func (t *timing) stamp(at clock.Instant) Timestamp {
+	return Timestamp(at.Sub(t.cycleStart(at)) / tick)
 }
 
 // resolve returns the instant nearest to now that has the given stamp.
 func (t *timing) resolve(stamp Timestamp, now clock.Instant) clock.Instant {
-	recurrences := clock.Grid{Epoch: t.Epoch.Add(stamp.Duration()), Step: t.cycle}
-	return recurrences.Start(recurrences.Index(now.Add(t.cycle / 2)))
+	return t.cycleStart(now.Add(t.cycles.Step/2 - stamp.Duration())).Add(stamp.Duration())
 }

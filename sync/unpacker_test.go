@@ -94,7 +94,6 @@ func TestUnpackerTakesBothClosingTypes(t *testing.T) {
 }
 
 func TestS1_EmptyOrLostAcrossTheWrap(t *testing.T) {
-	const wrap = int(DefaultCycle / ms)
 	p, u := newPacker(t, PackerConfig{}), newUnpacker(t, UnpackerConfig{})
 	for i, c := range []struct {
 		packets []string
@@ -122,7 +121,6 @@ func TestS1_EmptyOrLostAcrossTheWrap(t *testing.T) {
 }
 
 func TestS1_StampsAreOrderedModuloTheCycle(t *testing.T) {
-	const wrap = int(DefaultCycle / ms)
 	p, u := newPacker(t, PackerConfig{}), newUnpacker(t, UnpackerConfig{})
 	before, after := pack(t, p, wrap-40, "a"), pack(t, p, wrap, "b")
 	pushAll(t, u, wrap-50, append(after, before...)...)
@@ -139,13 +137,13 @@ func TestUnpackerRefusals(t *testing.T) {
 	require.ErrorIs(t, u.Push(at(70), nil), ErrMalformed)
 	require.ErrorIs(t, u.Push(at(70), make([]byte, 1<<16)), ErrTooLarge)
 	require.ErrorIs(t, u.Push(at(70), encode(t, PDU{Type: TypeCompressed, IPHeader: make([]byte, 20), Payload: []byte{1}})), ErrUnsupported)
-	for _, stamp := range []Timestamp{9, 1000, 59404} { // between sequences, far ahead, beyond the cycle
+	for _, stamp := range []Timestamp{1000, 59404} { // far ahead, beyond the cycle
 		require.ErrorIs(t, u.Push(at(70), encode(t, PDU{Timestamp: stamp})), ErrStamp)
 	}
-	require.ErrorIs(t, u.Push(at(81), pdus[2]), ErrLate)
 	require.Equal(t, "a loss(2,5) end(3,6)", story(events(u, at(81))))
+	require.ErrorIs(t, u.Push(at(81), pdus[2]), ErrLate)
 	require.ErrorIs(t, u.Push(at(79), pdus[2]), ErrLate)
-	require.Equal(t, UnpackerStats{Packets: 1, Lost: 2, Sequences: 1, Late: 2, Corrupt: 2, Refused: 5}, u.Stats())
+	require.Equal(t, UnpackerStats{Packets: 1, Lost: 2, Sequences: 1, Late: 2, Corrupt: 2, Refused: 4}, u.Stats())
 }
 
 func TestUnpackerDistrustsCountersThatDoNotAddUp(t *testing.T) {
@@ -410,7 +408,7 @@ func FuzzUnpacker(f *testing.F) {
 				poll()
 			}
 			require.LessOrEqual(t, u.bytes, 2*maxHeldBytes)
-			require.LessOrEqual(t, len(u.held), 104)
+			require.LessOrEqual(t, len(u.held), 420)
 		}
 		poll() // so that it has seen the last step of the clock, which may be back
 		now = (now/40 + 200) * 40
