@@ -1,8 +1,9 @@
 // Package awb handles AMR-WB frames without decoding them: the storage format and
-// the octet-aligned RTP payload of RFC 4867.
+// the two RTP payload formats of RFC 4867.
 package awb
 
 import (
+	"bufio"
 	"bytes"
 	_ "embed"
 	"errors"
@@ -43,8 +44,10 @@ const (
 	headerQuality = 0x04
 )
 
-// frameSizes gives the bytes after the header by type, and -1 for reserved types.
-var frameSizes = [16]int{17, 23, 32, 36, 40, 46, 50, 58, 60, 5, -1, -1, -1, -1, 0, 0}
+// frameBits gives the bits after the header by type, and -1 for reserved types.
+var frameBits = [16]int{132, 177, 253, 285, 317, 365, 397, 461, 477, 40, -1, -1, -1, -1, 0, 0}
+
+var errTooLong = fmt.Errorf("the speech is longer than the limit of %v", MaxDuration)
 
 // speech is 34 s of synthesised speech at 12.65 kbit/s, with silence suppression.
 //
@@ -71,7 +74,7 @@ func Load(path string) ([]Frame, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, err := io.ReadAll(io.LimitReader(file, int64(maxFileSize)+1))
+	data, err := read(file)
 	if err = errors.Join(err, file.Close()); err != nil {
 		return nil, err
 	}
@@ -80,6 +83,19 @@ func Load(path string) ([]Frame, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return frames, nil
+}
+
+// read returns a file's contents, or only their beginning if that shows the file
+// to be no AMR-WB.
+func read(file *os.File) ([]byte, error) {
+	in := bufio.NewReader(file)
+	if start, _ := in.Peek(2 * len(magic)); len(start) > 0 && !bytes.HasPrefix(start, []byte(magic)) {
+		return start, nil
+	}
+	if info, err := file.Stat(); err == nil && info.Size() > int64(maxFileSize) {
+		return nil, fmt.Errorf("%s: %w", file.Name(), errTooLong)
+	}
+	return io.ReadAll(io.LimitReader(in, int64(maxFileSize)+1)) // a pipe has no size
 }
 
 // Parse splits the contents of a file into frames, which alias it.
@@ -99,14 +115,15 @@ func Parse(data []byte) ([]Frame, error) {
 	}
 	var frames []Frame
 	for len(rest) > 0 {
-		size := 1 + frameSizes[frameType(rest[0])]
+		bits := frameBits[frameType(rest[0])]
+		size := 1 + octets(bits)
 		switch {
-		case size == 0:
+		case bits < 0:
 			return nil, fmt.Errorf("not AMR-WB: frame %d has the reserved type %d", len(frames)+1, frameType(rest[0]))
 		case size > len(rest):
 			return nil, fmt.Errorf("the file is truncated: frame %d has %d of its %d bytes", len(frames)+1, len(rest), size)
 		case len(frames) == maxFrames:
-			return nil, fmt.Errorf("the speech is longer than the limit of %v", MaxDuration)
+			return nil, errTooLong
 		}
 		frames, rest = append(frames, rest[:size:size]), rest[size:]
 	}

@@ -1,38 +1,100 @@
 package awb
 
-import "errors"
+import "fmt"
 
-// noModeRequest is the payload's first byte when it asks for no codec mode.
-const noModeRequest = 0xf0
+// Format is one of the two layouts of an RTP payload. Both hold a mode request,
+// an entry for each frame, and then the frames' bits. It is a flag.Value.
+type Format uint8
 
-var errPayload = errors.New("not an octet-aligned AMR-WB payload")
+const (
+	// OctetAligned pads each of those to a whole octet (RFC 4867, 4.4).
+	OctetAligned Format = iota
+	// BandwidthEfficient pads only the end (RFC 4867, 4.3). It is the format
+	// that every MCPTT client must have (TS 26.179, 4.1.1).
+	BandwidthEfficient
+)
 
-// AppendPayload appends the RTP payload that carries one frame (RFC 4867, 4.4).
-func AppendPayload(dst []byte, f Frame) []byte {
-	return append(append(dst, noModeRequest, f[0]&headerFields), f[1:]...)
+const (
+	noModeRequest = 0xf0
+	requestBits   = 4
+	entryBits     = 6 // a frame's header without its padding
+)
+
+// String returns "octet-aligned" or "bandwidth-efficient".
+func (f Format) String() string { return [...]string{"octet-aligned", "bandwidth-efficient"}[f] }
+
+// Set reads what String returns.
+func (f *Format) Set(name string) error {
+	for _, known := range []Format{OctetAligned, BandwidthEfficient} {
+		if name == known.String() {
+			*f = known
+			return nil
+		}
+	}
+	return fmt.Errorf("the formats are %v and %v", OctetAligned, BandwidthEfficient)
 }
+
+// FMTP returns the format's parameter for the a=fmtp line of SDP.
+func (f Format) FMTP() string { return [...]string{"octet-align=1", "octet-align=0"}[f] }
+
+// padded returns how many bits a part of the payload takes up.
+func (f Format) padded(bits int) int {
+	if f == OctetAligned {
+		return 8 * octets(bits)
+	}
+	return bits
+}
+
+// Append appends the RTP payload that carries one frame.
+func (f Format) Append(dst []byte, frame Frame) []byte {
+	entry := f.padded(requestBits)
+	body, bits := entry+f.padded(entryBits), f.padded(frameBits[frameType(frame[0])])
+	start := len(dst)
+	dst = append(dst, make([]byte, octets(body+bits))...)
+	dst[start] = noModeRequest
+	copyBits(dst[start:], entry, []byte{frame[0] & headerFields}, 0, entryBits)
+	copyBits(dst[start:], body, frame[1:], 0, bits)
+	return dst
+}
+
+// AppendPayload is OctetAligned.Append.
+func AppendPayload(dst []byte, f Frame) []byte { return OctetAligned.Append(dst, f) }
 
 // appendFrames appends the frames of an RTP payload in their stored form, and
 // returns how many there were. On error it returns dst unchanged.
-func appendFrames(dst, payload []byte) ([]byte, int, error) {
-	// The mode request, a header for each frame, then the frames' bits.
-	count := 1
-	for count < len(payload) && payload[count]&headerFollows != 0 {
-		count++
+func (f Format) appendFrames(dst, payload []byte) ([]byte, int, error) {
+	entry := func(i int) byte {
+		var header [1]byte
+		copyBits(header[:], 0, payload, f.padded(requestBits)+i*f.padded(entryBits), entryBits)
+		return header[0]
 	}
-	if count >= len(payload) {
-		return dst, 0, errPayload
-	}
-	out, bits := dst, payload[1+count:]
-	for _, header := range payload[1 : 1+count] {
-		size := frameSizes[frameType(header)]
-		if size < 0 || size > len(bits) {
-			return dst, 0, errPayload
+	count, body, speech := 0, f.padded(requestBits), 0
+	for more := true; more; count++ {
+		if body += f.padded(entryBits); body > 8*len(payload) || frameBits[frameType(entry(count))] < 0 {
+			return dst, 0, fmt.Errorf("not AMR-WB in the %v format: entry %d is missing or has a reserved type", f, count+1)
 		}
-		out, bits = append(append(out, header&headerFields), bits[:size]...), bits[size:]
+		speech += f.padded(frameBits[frameType(entry(count))])
+		more = entry(count)&headerFollows != 0
 	}
-	if len(bits) != 0 {
-		return dst, 0, errPayload
+	if size := octets(body + speech); size != len(payload) {
+		return dst, 0, fmt.Errorf("not AMR-WB in the %v format: the payload has %d bytes and its frames need %d", f, len(payload), size)
 	}
-	return out, count, nil
+	for i := range count {
+		bits := f.padded(frameBits[frameType(entry(i))])
+		dst = append(append(dst, entry(i)&headerFields), make([]byte, octets(bits))...)
+		copyBits(dst[len(dst)-octets(bits):], 0, payload, body, bits)
+		body += bits
+	}
+	return dst, count, nil
+}
+
+func octets(bits int) int { return (bits + 7) / 8 }
+
+// copyBits copies n bits of src into dst, where they must be zero. Bit 0 is the
+// highest of the first octet.
+func copyBits(dst []byte, to int, src []byte, from, n int) {
+	for i := range n {
+		bit := src[(from+i)/8] >> (7 - (from+i)%8) & 1
+		dst[(to+i)/8] |= bit << (7 - (to+i)%8)
+	}
 }

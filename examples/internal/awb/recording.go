@@ -9,6 +9,8 @@ import (
 // that the RTP timestamps give them. The zero value is empty. Past six hours it
 // records no more.
 type Recording struct {
+	Format Format // of the payloads
+
 	data    []byte
 	frames  int
 	started bool
@@ -26,7 +28,7 @@ func (r *Recording) Lose() { r.lost++ }
 
 // Add records a payload, and returns the number of frames in it.
 func (r *Recording) Add(ssrc, timestamp uint32, payload []byte) (int, error) {
-	frames, count, err := appendFrames(nil, payload)
+	frames, count, err := r.Format.appendFrames(nil, payload)
 	if err != nil {
 		return 0, err
 	}
