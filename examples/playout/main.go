@@ -24,8 +24,12 @@ import (
 const about = `playout plays the RTP in a capture through the de-jitter buffer.
 
 It pulls one frame every 20 ms from the first arrival on. Each destination
-address and port is a call with a buffer of its own; copies of a talker's packets
-to another destination join the same call. RTCP and other traffic are skipped.`
+address and port is a call with a buffer of its own. Copies of a talker's packets
+to another destination join the same call; streams that share an SSRC but not
+their payloads do not. RTCP and other traffic are skipped.
+
+In a tunnel (GTP-U, VXLAN, Geneve, IP-in-IP, GRE, ERSPAN, MPLS or PPPoE) the
+innermost addresses and ports count, also for -port.`
 
 func main() { cli.Main("playout", run) }
 

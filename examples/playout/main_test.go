@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -32,6 +33,7 @@ type datagram struct {
 	at      time.Duration
 	to      string
 	payload []byte
+	from    string // if not the usual source
 }
 
 // voice returns frame n of a talker, 20ms after the one before.
@@ -42,7 +44,7 @@ func voice(t *testing.T, to string, ssrc uint32, n int) datagram {
 	}
 	wire, err := p.Marshal()
 	require.NoError(t, err)
-	return datagram{time.Duration(n) * 20 * ms, to, wire}
+	return datagram{time.Duration(n) * 20 * ms, to, wire, ""}
 }
 
 func spurt(t *testing.T, to string, ssrc uint32, n int) (out []datagram) {
@@ -57,7 +59,7 @@ func save(t *testing.T, datagrams []datagram) string {
 	w, err := capture.Create(path, capture.RawIP)
 	require.NoError(t, err)
 	for _, d := range datagrams {
-		from, to := netip.MustParseAddrPort("192.0.2.1:40000"), netip.MustParseAddrPort(d.to)
+		from, to := netip.MustParseAddrPort(cmp.Or(d.from, "192.0.2.1:40000")), netip.MustParseAddrPort(d.to)
 		if to.Addr().Is6() {
 			from = netip.MustParseAddrPort("[2001:db8::1]:40000")
 		}
@@ -174,9 +176,9 @@ func TestAMixedCapture(t *testing.T) {
 	all := append(spurt(t, group, 1, 50), spurt(t, "239.1.1.2:5006", 2, 30)...)
 	all = append(all, spurt(t, "192.0.2.9:6000", 1, 50)[20:]...) // copies on unicast
 	all = append(all,
-		datagram{0, group, testkit.Hex(t, "80cc 0002 00000001 4d435054")},
-		datagram{0, "192.0.2.2:53", testkit.Hex(t, "8123 0100 0001 0000 0000 0000 00")},
-		datagram{0, group, nil})
+		datagram{0, group, testkit.Hex(t, "80cc 0002 00000001 4d435054"), ""},
+		datagram{0, "192.0.2.2:53", testkit.Hex(t, "8123 0100 0001 0000 0000 0000 00"), ""},
+		datagram{0, group, nil, ""})
 	in := save(t, all)
 	r := playout(t, in)
 	require.NoError(t, r.err)
@@ -190,6 +192,57 @@ func TestAMixedCapture(t *testing.T) {
 	var text bytes.Buffer
 	require.NoError(t, run([]string{"-in", in}, &text, &text))
 	require.Regexp(t, `239.1.1.2:5006 +30 +30 `, text.String())
+}
+
+func TestStreamsThatShareAnSSRC(t *testing.T) {
+	const unicast = "192.0.2.9:6000"
+	changed := func(call []datagram, change func(i int, d *datagram)) []datagram {
+		for i := range call {
+			change(i, &call[i])
+		}
+		return call
+	}
+	speak := func(_ int, d *datagram) { d.payload[20] = 1 }
+	elsewhere := func(_ int, d *datagram) { d.from = "192.0.2.2:40000" }
+	renumber := func(_ int, d *datagram) { d.payload[3] += 60 }
+	for name, c := range map[string]struct {
+		second []datagram
+		played []uint64
+	}{
+		"copies":                   {spurt(t, unicast, 1, 150), []uint64{150}},
+		"copies from elsewhere":    {changed(spurt(t, group, 1, 150), elsewhere), []uint64{150}},
+		"one damaged copy":         {changed(spurt(t, unicast, 1, 150), func(i int, d *datagram) { d.payload[20] = byte(i / 149) }), []uint64{150}},
+		"a move without overlap":   {spurt(t, unicast, 1, 200)[150:], []uint64{200}},
+		"other speech":             {changed(spurt(t, unicast, 1, 150), speak), []uint64{150, 150}},
+		"the same silence first":   {changed(spurt(t, unicast, 1, 150), func(i int, d *datagram) { d.payload[20] = byte(i / 120) }), []uint64{150, 150}},
+		"other numbers":            {changed(spurt(t, unicast, 1, 150), renumber), []uint64{150, 150}},
+		"the same destination":     {changed(changed(spurt(t, group, 1, 150), speak), elsewhere), []uint64{150, 150}},
+		"there with other numbers": {changed(changed(spurt(t, group, 1, 150), renumber), elsewhere), []uint64{150, 150}},
+		"the same speech later":    {changed(spurt(t, unicast, 1, 150), func(_ int, d *datagram) { d.at += time.Minute }), []uint64{150, 150}},
+	} {
+		var played []uint64
+		for _, call := range playout(t, save(t, append(spurt(t, group, 1, 150), c.second...))).Calls {
+			played = append(played, call.Played)
+		}
+		require.Equal(t, c.played, played, name)
+	}
+}
+
+func TestTunnelsWithTheSameAddressesInside(t *testing.T) {
+	var all []datagram
+	for teid := range byte(2) {
+		for _, d := range spurt(t, group, 1, 50) {
+			d.payload[20] = teid
+			inner := ipudp.Datagram{Source: netip.MustParseAddrPort("10.0.0.1:4000"), Destination: netip.MustParseAddrPort(group), Payload: d.payload}
+			gtp, err := inner.Append([]byte{0x30, 0xff, 0, byte(28 + len(d.payload)), 0, 0, 0, teid})
+			require.NoError(t, err)
+			all = append(all, datagram{at: d.at, to: "192.0.2.2:2152", payload: gtp})
+		}
+	}
+	r := playout(t, save(t, all), "-port", "5004")
+	require.Len(t, r.rows, 100)
+	require.Len(t, r.Calls, 2)
+	require.Equal(t, group, r.Calls[1].Destination)
 }
 
 func TestAWrongClockRateIsPointedOut(t *testing.T) {

@@ -18,53 +18,49 @@ import (
 // call is what one listener hears.
 type call struct {
 	destination netip.AddrPort
+	streams     map[uint32][]*stream // by SSRC
 	buffer      *jitter.Buffer
 	waited      time.Duration // from arrival to play, summed over the frames
 	busy        time.Time     // when the buffer last held a packet
 	active      bool
-	seq         uint16 // of the last packet
 	refused     uint64 // packets of talkers that the buffer had no room for
-}
-
-// player sorts packets into calls.
-type player struct {
-	cfg           jitter.Config
-	calls, active []*call
-	byDestination map[netip.AddrPort]*call
-	bySSRC        map[uint32]*call
 }
 
 // play runs the audio clock over the arrivals and writes a row for each frame.
 func play(arrivals []arrival, cfg jitter.Config, rows io.Writer) ([]*call, error) {
-	p := player{cfg: cfg, byDestination: map[netip.AddrPort]*call{}, bySSRC: map[uint32]*call{}}
+	calls := sortIntoCalls(arrivals)
+	var active []*call
 	pulls := clock.Grid{Epoch: arrivals[0].at, Step: cfg.FrameDuration}
 	fmt.Fprintln(rows, "play_us,ssrc,seq")
-	for i := clock.Index(0); len(arrivals) > 0 || len(p.active) > 0; i++ {
-		if len(p.active) == 0 { // leap over a gap, however long
+	for i := clock.Index(0); len(arrivals) > 0 || len(active) > 0; i++ {
+		if len(active) == 0 { // leap over a gap, however long
 			i = max(i, pulls.Index(arrivals[0].at))
 		}
 		now := pulls.Start(i)
 		for ; len(arrivals) > 0 && arrivals[0].at <= now; arrivals = arrivals[1:] {
-			if err := p.push(&arrivals[0]); err != nil {
+			c := arrivals[0].call
+			if !c.active {
+				c.active, active = true, append(active, c)
+			}
+			if err := c.push(&arrivals[0], cfg); err != nil {
 				return nil, err
 			}
 		}
-		for _, c := range p.active {
+		for _, c := range active {
 			c.pull(now.Time(), rows)
 		}
-		p.active = slices.DeleteFunc(p.active, func(c *call) bool { return !c.active })
+		active = slices.DeleteFunc(active, func(c *call) bool { return !c.active })
 	}
-	return p.calls, nil
+	return calls, nil
 }
 
-func (p *player) push(a *arrival) error {
-	c, err := p.callOf(a)
-	if err != nil {
-		return err
+func (c *call) push(a *arrival, cfg jitter.Config) (err error) {
+	if c.buffer == nil {
+		if c.buffer, err = jitter.NewBuffer(cfg); err != nil {
+			return err
+		}
 	}
-	if c.busy = a.at.Time(); !c.active {
-		c.active, p.active = true, append(p.active, c)
-	}
+	c.busy = a.at.Time()
 	// Payloads are opaque to the buffer, so this one carries its arrival time.
 	packet := rtp.Packet{Header: rtp.Header{
 		Version: 2, Marker: a.marker, PayloadType: a.payloadType,
@@ -79,29 +75,6 @@ func (p *player) push(a *arrival) error {
 		return err
 	}
 	return nil
-}
-
-func (p *player) callOf(a *arrival) (*call, error) {
-	c := p.byDestination[a.destination]
-	if other := p.bySSRC[a.ssrc]; c == nil && other != nil && other.sameStream(a) {
-		c = other
-	}
-	if c == nil {
-		buffer, err := jitter.NewBuffer(p.cfg)
-		if err != nil {
-			return nil, err
-		}
-		c = &call{destination: a.destination, buffer: buffer}
-		p.calls = append(p.calls, c)
-	}
-	p.byDestination[a.destination], p.bySSRC[a.ssrc], c.seq = c, c, a.seq
-	return c, nil
-}
-
-// sameStream reports whether a continues the call's numbering, or repeats it.
-func (c *call) sameStream(a *arrival) bool {
-	const reach = 100
-	return a.seq-c.seq+reach <= 2*reach
 }
 
 func (c *call) pull(now time.Time, rows io.Writer) {

@@ -3,12 +3,11 @@ package main
 import (
 	"cmp"
 	"errors"
+	"hash/fnv"
 	"io"
 	"net/netip"
 	"slices"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
 	"github.com/pion/rtp"
 
 	"github.com/mcx-go/mbms/examples/internal/capture"
@@ -17,12 +16,18 @@ import (
 
 // arrival is what playout needs of an RTP packet.
 type arrival struct {
-	at              clock.Instant
-	destination     netip.AddrPort
-	ssrc, timestamp uint32
-	seq             uint16
-	payloadType     uint8
-	marker, empty   bool
+	route
+	position
+	at            clock.Instant
+	payloadType   uint8
+	marker, empty bool
+
+	// The payload, as far as it was captured.
+	digest    uint64
+	size      int
+	truncated bool
+
+	call *call
 }
 
 // narrowband reports whether RFC 3551 gives the payload type a clock of 8000 Hz.
@@ -71,15 +76,7 @@ func readRTP(path string, only filter) (arrivals []arrival, skipped int, err err
 
 // parse reads a frame that looks like RTP. The snap length may have cut its payload.
 func parse(p capture.Packet) (arrival, bool) {
-	if p.Link != capture.RawIP {
-		return arrival{}, false
-	}
-	first := layers.LayerTypeIPv4
-	if p.Data[0]>>4 == 6 {
-		first = layers.LayerTypeIPv6
-	}
-	decoded := gopacket.NewPacket(p.Data, first, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
-	udp, ok := decoded.Layer(layers.LayerTypeUDP).(*layers.UDP)
+	udp, ok := p.UDP()
 	if !ok {
 		return arrival{}, false
 	}
@@ -89,10 +86,13 @@ func parse(p capture.Packet) (arrival, bool) {
 		return arrival{}, false
 	}
 	body := udp.Payload[n:]
-	address, _ := netip.AddrFromSlice(decoded.NetworkLayer().NetworkFlow().Dst().Raw())
+	digest := fnv.New64a()
+	digest.Write(body)
 	return arrival{
-		at: clock.At(p.Time), destination: netip.AddrPortFrom(address, uint16(udp.DstPort)),
-		ssrc: h.SSRC, timestamp: h.Timestamp, seq: h.SequenceNumber, payloadType: h.PayloadType, marker: h.Marker,
+		route:    route{udp.Source, udp.Destination, udp.Tunnel, h.SSRC},
+		position: position{h.SequenceNumber, h.Timestamp},
+		at:       clock.At(p.Time), payloadType: h.PayloadType, marker: h.Marker,
+		digest: digest.Sum64(), size: len(body), truncated: p.Truncated,
 		empty: !p.Truncated && (len(body) == 0 || h.Padding && int(body[len(body)-1]) == len(body)),
 	}, true
 }
@@ -107,15 +107,15 @@ func keepStreams(arrivals []arrival) []arrival {
 		destination netip.AddrPort
 		id          uint32
 	}
-	last, sources, types := map[key]*arrival{}, map[key]bool{}, map[key]bool{}
+	last, sources, types := map[route]*arrival{}, map[key]bool{}, map[key]bool{}
 	for i := range arrivals {
 		a := &arrivals[i]
 		source := key{a.destination, a.ssrc}
-		if b := last[source]; b != nil && b.payloadType == a.payloadType && a.seq != b.seq &&
+		if b := last[a.route]; b != nil && b.payloadType == a.payloadType && a.seq != b.seq &&
 			a.seq-b.seq+maxStep <= 2*maxStep && a.destination.Port() >= firstUserPort {
 			sources[source], types[key{a.destination, uint32(a.payloadType)}] = true, true
 		}
-		last[source] = a
+		last[a.route] = a
 	}
 	return slices.DeleteFunc(arrivals, func(a arrival) bool {
 		return !sources[key{a.destination, a.ssrc}] && !types[key{a.destination, uint32(a.payloadType)}]

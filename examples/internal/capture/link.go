@@ -3,6 +3,8 @@ package capture
 import (
 	"encoding/binary"
 
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/mcx-go/mbms/internal/ipudp"
 )
 
@@ -85,10 +87,16 @@ func (f *frame) packet() Packet {
 	for isVLAN(etherType) && len(p.Data) >= 4 {
 		etherType, p.Data = binary.BigEndian.Uint16(p.Data[2:]), p.Data[4:]
 	}
+	carriesIP := (etherType == etherIPv4 || etherType == etherIPv6) && isIP(p.Data)
+	if isShim(etherType) {
+		if ip, ok := outerIP(p.Data, layers.EthernetType(etherType), p.Truncated); ok {
+			p.Data, carriesIP = ip, true
+		}
+	}
 	switch {
 	case etherType == etherRoHC:
 		p.Link = RoHC
-	case (etherType == etherIPv4 || etherType == etherIPv6) && isIP(p.Data):
+	case carriesIP:
 		p.Link = RawIP
 		if ip, err := ipudp.Trim(p.Data); err == nil && !unsized(ip) {
 			p.Data, p.Truncated = ip, false

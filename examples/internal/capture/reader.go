@@ -1,8 +1,10 @@
 // Package capture reads and writes the capture files of the example programs.
 //
 // A [Reader] streams pcap and pcapng, gzipped or not, in constant memory, and
-// strips the link layer. It parses the files itself so that no length in them
-// is trusted. A [Writer] writes pcap.
+// strips the link layer, with any VLAN tags, MPLS labels and PPPoE header. It
+// parses the files itself so that no length in them is trusted. A tunnel's
+// packet is an IP packet like any other, and is left whole; [Packet.UDP] looks
+// inside it. A [Writer] writes pcap.
 package capture
 
 import (
