@@ -53,15 +53,18 @@ type TrackerStats struct {
 // lets one message through for each change of each group's floor, and never one
 // that is older than the last.
 //
-// A new call or a restarted server numbers its messages afresh. That is seen at
-// once if the SSRC of a path changes (a [Repeater] sees to that), or after a
-// silence of MaxDelay. Otherwise the new numbers win with their second message
-// that is too far behind to be a late copy. Late copies of the old numbers are
-// then refused in their turn.
+// A new call or a restarted server numbers its messages afresh, so a lower number
+// is not always an old message. A Tracker follows the new numbers at once if they
+// come under a new SSRC, as they do from a [Repeater], or after a silence of
+// MaxDelay. Otherwise it waits for two messages in a row whose numbers were
+// replaced more than MaxDelay ago, since no copy is that late. From then on it
+// refuses late copies of the old numbers.
 //
-// A Floor Granted has no number. For MaxDelay after one, broadcast messages
-// count as older than it, until the Floor Taken that names this client marks
-// its place among them or the floor is released or revoked.
+// A Floor Granted has no number, and comes by unicast, which is faster than a
+// bearer. A Floor Idle that was broadcast before the grant may arrive after it.
+// So after a grant, broadcast messages count as old until one of these happens:
+// the Floor Taken that names this client arrives, the floor is released or
+// revoked, or MaxDelay passes.
 //
 // A group takes about 400 bytes.
 type Tracker struct {

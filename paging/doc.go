@@ -1,34 +1,40 @@
-// Package paging wakes idle MCPTT clients through an MBMS bearer.
+// Package paging wakes idle phones for a push-to-talk call, through LTE broadcast.
 //
-// The network pages an idle phone once in its paging cycle, commonly every
-// 1.28 s. A phone that listens to a broadcast bearer can be told in a fraction
-// of that time that a call is coming, and connect while the call is being set
-// up. This adds to the network's paging and does not replace it: a phone that
-// misses a page here is reached as it would have been anyway.
+// An idle phone has no radio connection of its own. To reach it the network sends
+// a page, but the phone listens for one only once in a cycle, commonly every
+// 1.28 s. A phone that already listens to a broadcast (MBMS) bearer can be paged
+// there instead, in little more than 100 ms, and connect while the call is being
+// set up. The standard calls this application paging.
+//
+// It adds to the network's paging and does not replace it. A phone that misses a
+// page here is reached as it would have been anyway.
 //
 // # How to begin
 //
-// On the server, tell a [Pager] of its bearer, push a [Page] for each call,
-// and broadcast what it returns on the general purpose MBMS subchannel. On the
-// client, push that subchannel's datagrams to a [Listener], and make a service
-// request when a [Wake] says so. [Message] is the codec beneath both.
+// Package bearer/mcptt puts this package together with the others. To use it alone:
+//
+//   - On the server, tell a [Pager] that its bearer is ready, and push a [Page] for
+//     each call. Send what Poll returns to the general purpose subchannel: the
+//     multicast address and port for control messages that the bearer's
+//     announcement gives.
+//   - On the phone, push that subchannel's datagrams to a [Listener]. When a [Wake]
+//     asks for a service request, have the modem connect.
+//   - [Message] encodes and decodes a page, which is an RTCP APP packet.
 //
 // # Standards
 //
 // A group page is the Application Paging message of 3GPP TS 24.380 (clauses
 // 8.4.6 and 10.3.5, Release 18).
 //
-// The standard has no page for a private call. [FormPrivate] and [FormCompact]
-// are this module's own extension, under the RTCP APP name "XPAG", which
-// standard clients ignore. The file docs/signalling.md gives their layout.
-//
-// Identities are compared as SIP URIs (RFC 3261 section 19.1.4): the scheme,
-// host and parameters ignore case, and the user part does not. Unlike there,
-// every parameter counts, and so does their order.
+// That standard has no message that pages one user for a private call.
+// [FormPrivate] and [FormCompact] are this module's extension. They have the APP
+// name "XPAG", which standard clients do not know. The file docs/signalling.md
+// gives their layout.
 //
 // # Limits
 //
-// An identity has at most 255 bytes. Messages are plain RTCP: the caller applies
-// SRTCP, if the subchannel is protected. Nothing here opens a socket or reads the
-// clock, and one instance belongs to one goroutine.
+// An identity has at most 255 bytes; see [GroupID] for how two are compared.
+// Messages are plain RTCP: if the subchannel is protected, the caller applies
+// SRTCP. Nothing here opens a socket or reads the clock, and an instance belongs
+// to one goroutine.
 package paging
