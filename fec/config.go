@@ -50,7 +50,9 @@ type EncoderConfig struct {
 	// Backlog is how many packets may wait for a place in a later period. Past
 	// it the oldest leaves at once, with more repair symbols to keep it
 	// protected, and counts in EncoderStats.Overruns. The default is one
-	// period's packets, and the most is 128.
+	// period's packets, and the most is 128. A backlog that does not clear by
+	// itself is sent in the same way within 0.7 s, so that one burst of packets
+	// does not delay all later speech.
 	Backlog int
 	// Unaligned ignores period boundaries: a block is the next K packets, and
 	// its repair symbols follow one Period after the last. Nothing is
@@ -64,6 +66,11 @@ type EncoderConfig struct {
 	// FirstBlock is the number of the first block. RFC 6865 wants 0; test rigs
 	// may start near the wrap.
 	FirstBlock BlockNumber
+	// ClockNumbers takes each block's number from the time at which it begins,
+	// and ignores FirstBlock. An Encoder that replaces another, as after a
+	// restart, then reuses no number that a Decoder still remembers. The numbers
+	// rise in large steps, where RFC 6865 has them rise by one.
+	ClockNumbers bool
 }
 
 // Guarantee is what a configuration promises, and what that costs.
@@ -119,6 +126,7 @@ type layout struct {
 	pause              time.Duration // a longer gap starts a new burst
 	flow               FlowID
 	unaligned          bool
+	clockNumbers       bool
 }
 
 func (l *layout) window() time.Duration {
@@ -139,6 +147,8 @@ func (c EncoderConfig) layout() (layout, error) {
 		pause:     max(period, interval) + interval/2,
 		flow:      c.Flow,
 		unaligned: c.Unaligned,
+
+		clockNumbers: c.ClockNumbers,
 	}
 	if l.code == (Code{}) {
 		l.code.K = ceilDiv(max(defaultSpan, period), interval)

@@ -14,10 +14,9 @@ const (
 	// lifeWindows is how many windows a block may be repaired for. The second
 	// allows for the radio's jitter.
 	lifeWindows = 2
-	// forgetWindows is the silence, in windows, after which all is forgotten.
-	forgetWindows = 16
-	// superseded is a number that no block on the wire has.
-	superseded BlockNumber = 1 << blockNumberBits
+	// retireWindows is the silence, in windows, after which the sender may have
+	// begun its numbering again.
+	retireWindows = 16
 )
 
 // ADU is a UDP payload as it was given to the Encoder.
@@ -45,8 +44,11 @@ type DecoderStats struct {
 // does not put them in order.
 //
 // It remembers the last 16 blocks, and so needs at most 32 k symbols of memory.
-// It follows a sender that restarts its numbering: within one Window if source
-// packets arrive, and with a clean slate after 16 Windows of silence.
+//
+// A sender with [EncoderConfig.ClockNumbers] can restart unnoticed. If another
+// sender starts again from block 0, the Decoder follows it at once after 16
+// Windows of silence. After a shorter silence it may discard one Window of
+// packets, or mistake a new block for an old one.
 type Decoder struct {
 	window    time.Duration
 	flow      FlowID
@@ -66,6 +68,9 @@ type inBlock struct {
 	k       int
 	missing int  // source symbols
 	sized   bool // a repair symbol has fixed size
+	// retired means that its number may belong to a new block by now. It takes no
+	// more symbols, and is kept only so that its ADUs are not delivered twice.
+	retired bool
 	opened  clock.Instant
 	symbolSet
 }
@@ -98,8 +103,10 @@ func (d *Decoder) Push(now time.Time, p Packet) error {
 		return ErrFull
 	}
 	t := clock.At(now)
-	if t.Sub(d.lastFresh).Abs() > forgetWindows*d.window {
-		d.blocks.Clear()
+	if t.Sub(d.lastFresh).Abs() > retireWindows*d.window {
+		for i := range d.blocks.Len() {
+			d.blocks.At(i).retired = true
+		}
 	}
 	if p.Repair {
 		return d.pushRepair(t, id, body)
@@ -121,7 +128,7 @@ func (d *Decoder) Poll(now time.Time) (ADU, bool) {
 func (d *Decoder) Stats() DecoderStats {
 	s, t := d.stats, clock.At(d.latest)
 	for i := range d.blocks.Len() {
-		if b := d.blocks.At(i); t.Sub(b.opened) <= lifeWindows*d.window {
+		if b := d.blocks.At(i); !b.retired && t.Sub(b.opened) <= lifeWindows*d.window {
 			s.Lost -= uint64(b.missing)
 		}
 	}
@@ -131,19 +138,16 @@ func (d *Decoder) Stats() DecoderStats {
 func (d *Decoder) pushSource(t clock.Instant, id payloadID, data []byte) error {
 	b := d.find(id.block)
 	if b != nil {
-		held := b.find(id.esi)
 		fits := b.k == id.k && (!b.sized || prefixSize+len(data) <= b.size)
-		if fits && held != nil {
-			if known, _ := adu(held, d.flow); bytes.Equal(known, data) {
-				d.stats.Duplicates++
-				return nil
-			}
+		if fits && d.holds(b, id.esi, data) {
+			d.stats.Duplicates++
+			return nil
 		}
-		if !fits || held != nil {
+		if !fits || b.find(id.esi) != nil {
 			if d.alive(b, t) {
 				return fmt.Errorf("%w: source symbol %d of block %d", ErrMismatch, id.esi, id.block)
 			}
-			b.number, b = superseded, nil // a restarted sender uses the number again
+			b.retired, b = true, nil // a restarted sender uses the number again
 		}
 	} else if d.behindAll(id.block) && t.Sub(d.lastFresh).Abs() <= d.window {
 		d.stats.Stale++
@@ -213,7 +217,7 @@ func (d *Decoder) deliver(b *inBlock, id symbolID, a ADU) {
 	b.addSource(id, d.flow, a.Data)
 	b.missing--
 	d.stats.Lost--
-	if len(a.Data) == 0 {
+	if len(a.Data) == 0 || a.Recovered && d.deliveredBefore(b.number, id, a.Data) {
 		return
 	}
 	if a.Recovered {
@@ -225,20 +229,44 @@ func (d *Decoder) deliver(b *inBlock, id symbolID, a ADU) {
 	out.Data, out.Recovered = append(out.Data[:0], a.Data...), a.Recovered
 }
 
+// deliveredBefore reports whether a retired block has this very ADU. That happens
+// when the clock steps in the middle of a block, which looks like a long silence.
+func (d *Decoder) deliveredBefore(number BlockNumber, id symbolID, data []byte) bool {
+	if !d.blocks.At(0).retired { // a silence retires the oldest block too
+		return false
+	}
+	for i := range d.blocks.Len() {
+		if b := d.blocks.At(i); b.retired && b.number == number && d.holds(b, id, data) {
+			return true
+		}
+	}
+	return false
+}
+
+// holds reports whether data is the ADU in one of b's source symbols.
+func (d *Decoder) holds(b *inBlock, id symbolID, data []byte) bool {
+	symbol := b.find(id)
+	if symbol == nil {
+		return false
+	}
+	known, _ := adu(symbol, d.flow)
+	return bytes.Equal(known, data)
+}
+
 func (d *Decoder) open(t clock.Instant, id payloadID) *inBlock {
 	if d.blocks.Len() == maxBlocks {
 		d.blocks.Pop()
 	}
 	b := d.blocks.Push()
 	b.reset()
-	b.number, b.k, b.missing, b.sized, b.opened = id.block, id.k, id.k, false, t
+	b.number, b.k, b.missing, b.sized, b.retired, b.opened = id.block, id.k, id.k, false, false, t
 	d.stats.Lost += uint64(id.k)
 	return b
 }
 
 func (d *Decoder) find(number BlockNumber) *inBlock {
 	for i := d.blocks.Len() - 1; i >= 0; i-- {
-		if b := d.blocks.At(i); b.number == number {
+		if b := d.blocks.At(i); b.number == number && !b.retired {
 			return b
 		}
 	}
@@ -249,7 +277,7 @@ func (d *Decoder) find(number BlockNumber) *inBlock {
 // every block held, not the highest, keeps one stray number from mattering.
 func (d *Decoder) behindAll(number BlockNumber) bool {
 	for i := range d.blocks.Len() {
-		if b := d.blocks.At(i); b.number != superseded && !number.before(b.number) {
+		if b := d.blocks.At(i); b.retired || !number.before(b.number) {
 			return false
 		}
 	}

@@ -2,11 +2,26 @@ package fec
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"time"
 
 	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/internal/ring"
+)
+
+const (
+	// A backlog is sent once it has stood for minStanding plus up to standingSpread.
+	minStanding    = 200 * time.Millisecond
+	standingSpread = 440 * time.Millisecond
+	// clockNumberBits sets the rate of ClockNumbers: 1,024 to 2,048 for each period.
+	// At 40 ms they step every 33 µs, and take nine minutes to come round.
+	clockNumberBits = 11
+	// firstClockNumberLead keeps a new Encoder ahead of any blocks that the one
+	// before it began in the same instant.
+	firstClockNumberLead = 4 * maxBlocks
+	// anyPhase lets blocks follow each other from wherever a burst begins.
+	anyPhase = -1
 )
 
 // EncoderStats counts what an Encoder has done.
@@ -29,10 +44,13 @@ type Encoder struct {
 	open    *outBlock   // takes source symbols; nil between blocks
 	closed  []*outBlock // have repair symbols to send, oldest first
 	unused  []*outBlock
-	next    BlockNumber
+	next    int64 // the next block's least number, not yet cut to 24 bits
+	phase   int   // see SetPhase
 
 	start, end clock.Instant // of the current period
-	sent       int           // source packets in it
+	slot       int           // its number, modulo sourcePeriods
+	room       int           // its places left for source packets; negative after overruns
+	standing   time.Duration // for how long each period has begun with a backlog
 	lastSource clock.Instant
 	repair     []byte // the packet that Poll returned
 	stats      EncoderStats
@@ -67,7 +85,24 @@ func NewEncoder(cfg EncoderConfig) (*Encoder, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Encoder{layout: l, next: cfg.FirstBlock}, nil
+	return &Encoder{layout: l, next: int64(cfg.FirstBlock), phase: anyPhase}, nil
+}
+
+// SetPhase chooses which periods carry the flow's repair packets, so that a sender
+// with many flows can give each period an equal share of them.
+//
+// Count periods from the Epoch, and let a block's source packets take n periods
+// (Guarantee.Of less Guarantee.Lost). Blocks then begin, and repairs are first
+// sent, in the periods whose number is phase modulo n. With RS(4,6) at 40 ms, phase
+// 0 has its repairs in the even periods and phase 1 in the odd ones. The Encoder
+// gets there by making its next block shorter, and keeps its guarantee.
+//
+// A negative phase, as in a new Encoder, leaves the choice to the Encoder. So does
+// a code whose blocks do not fill whole periods.
+func (e *Encoder) SetPhase(phase int) {
+	if e.phase = anyPhase; phase >= 0 && e.code.K == e.sourcePeriods*e.places {
+		e.phase = phase % e.sourcePeriods
+	}
 }
 
 // Push takes an ADU and copies it. Poll returns its source packet at once,
@@ -132,11 +167,50 @@ func (e *Encoder) Deadline() (time.Time, bool) {
 // Stats returns the counters.
 func (e *Encoder) Stats() EncoderStats { return e.stats }
 
-func (e *Encoder) hasPlace() bool { return e.unaligned || e.sent < e.places }
+func (e *Encoder) hasPlace() bool { return e.unaligned || e.room > 0 }
 
 func (e *Encoder) enterPeriod(t clock.Instant) {
-	start := e.grid.Start(e.grid.Index(t))
+	if e.end != e.start && t >= e.end && t < e.end.Add(e.grid.Step) { // the usual case, which needs no division
+		if e.start, e.slot = e.end, e.slot+1; e.slot == e.sourcePeriods {
+			e.slot = 0
+		}
+	} else {
+		e.jump(e.grid.Index(t))
+	}
+	e.end, e.room = e.start.Add(e.grid.Step), e.places
+	if e.open != nil {
+		e.open.inPeriod = 0
+	}
+	if e.waiting.Len() == 0 || e.waiting.At(0).at >= e.start {
+		e.standing = 0
+	} else if e.standing += e.grid.Step; e.standing >= patience(e.waiting.At(0).data) {
+		e.standing = 0
+		for i := 0; i < e.waiting.Len() && e.waiting.At(i).at < e.start; i++ {
+			e.room++
+		}
+	}
+}
+
+// patience returns how long a backlog may stand. Uneven arrival makes backlogs that
+// soon clear by themselves, at no cost in repair packets. A stall of the sender
+// gives one to every flow at once, and sending them all in one period would
+// overflow it. So the time differs between flows: it is drawn from bytes 8 to 11 of
+// the ADU, which in RTP are the SSRC.
+func patience(adu []byte) time.Duration {
+	var mix uint8
+	for _, b := range adu[min(8, len(adu)):min(12, len(adu))] {
+		mix = (mix + b) * 157 // about 256 over the golden ratio, which scatters neighbours
+	}
+	return minStanding + standingSpread*time.Duration(mix)/256
+}
+
+// jump moves to a period that is not the next one.
+func (e *Encoder) jump(period clock.Index) {
+	start, n := e.grid.Start(period), clock.Index(e.sourcePeriods)
 	if start < e.start { // the clock stepped back: take the deadlines along
+		for i := range e.waiting.Len() {
+			e.waiting.At(i).at += start - e.end
+		}
 		for _, b := range e.closed {
 			b.due += start - e.start
 		}
@@ -144,10 +218,7 @@ func (e *Encoder) enterPeriod(t clock.Instant) {
 			e.open.due += start - e.start
 		}
 	}
-	e.start, e.end, e.sent = start, start.Add(e.grid.Step), 0
-	if e.open != nil {
-		e.open.inPeriod = 0
-	}
+	e.start, e.slot = start, int((period%n+n)%n)
 }
 
 func (e *Encoder) sendSource(t clock.Instant) Packet {
@@ -157,6 +228,7 @@ func (e *Encoder) sendSource(t clock.Instant) Packet {
 	}
 	if !e.hasPlace() {
 		e.stats.Overruns++
+		e.standing = 0 // a flow that is too fast would only fill the backlog again
 	}
 	if e.open == nil {
 		e.begin(t)
@@ -166,7 +238,7 @@ func (e *Encoder) sendSource(t clock.Instant) Packet {
 	b.addSource(id.esi, e.flow, w.data)
 	b.inPeriod++
 	b.fullest = max(b.fullest, b.inPeriod)
-	e.sent++
+	e.room--
 	e.lastSource = t
 	e.stats.Sources++
 	if len(b.held) == b.k {
@@ -185,19 +257,36 @@ func (e *Encoder) begin(t clock.Instant) {
 	}
 	b := e.open
 	b.reset()
-	b.number, b.k, b.progress = e.next, e.code.K, progress{}
-	span := time.Duration(e.sourcePeriods) * e.grid.Step
-	b.due = e.start.Add(span)
+	b.number, b.k, b.progress = e.takeNumber(t), e.code.K, progress{}
+	from, periods := e.start, e.sourcePeriods
 	switch {
 	case e.unaligned:
-		b.due = t.Add(span)
+		from = t
 	case e.stats.Sources == 0 || t.Sub(e.lastSource) > e.pause:
 		b.k = 1
 	case e.hasPlace():
-		b.k = min(b.k, e.sourcePeriods*e.places-e.sent)
+		if e.phase != anyPhase {
+			if periods = e.phase - e.slot; periods <= 0 {
+				periods += e.sourcePeriods
+			}
+		}
+		b.k = min(b.k, e.room+(periods-1)*e.places)
 	}
-	e.next = e.next.next()
+	b.due = from.Add(time.Duration(periods) * e.grid.Step)
 	e.stats.Blocks++
+}
+
+// takeNumber returns the number of a block that begins at t.
+func (e *Encoder) takeNumber(t clock.Instant) BlockNumber {
+	if e.clockNumbers {
+		ticks := int64(t) >> (bits.Len64(uint64(e.grid.Step)) - clockNumberBits)
+		if e.stats.Blocks == 0 {
+			e.next = ticks + firstClockNumberLead
+		}
+		e.next = max(e.next, ticks)
+	}
+	e.next++
+	return BlockNumber(e.next-1) % (1 << blockNumberBits)
 }
 
 // close ends the open block, whose last source came at t or whose time ran out

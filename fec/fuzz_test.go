@@ -12,7 +12,8 @@ import (
 // then restore a sound flow.
 func FuzzDecoder(f *testing.F) {
 	good, _ := encode(f, EncoderConfig{}, steady(12, 0, 20*ms))
-	var seed []byte // records of flags and time, length, packet
+	other, _ := encode(f, EncoderConfig{FirstBlock: 1}, steady(12, 0, 20*ms)) // the same numbers, for other ADUs
+	var seed []byte                                                           // records of flags and time, length, packet
 	for _, s := range good {
 		seed = append(append(seed, map[bool]byte{true: 21, false: 20}[s.Repair], byte(len(s.Data))), s.Data...)
 	}
@@ -47,7 +48,7 @@ func FuzzDecoder(f *testing.F) {
 		}
 		now = max(now, r.lastFresh.Time().Sub(t0)) + 2*time.Second
 		delivered := 0
-		for _, s := range good {
+		for _, s := range other {
 			if s.at/(40*ms)%3 != 0 {
 				delivered += len(r.feed(sent{now + s.at, s.Packet}))
 			}

@@ -25,8 +25,6 @@ type FlowID uint8
 // BlockNumber is a source block number (SBN). It counts modulo 2^24.
 type BlockNumber uint32
 
-func (n BlockNumber) next() BlockNumber { return (n + 1) % (1 << blockNumberBits) }
-
 // before compares modulo 2^24.
 func (n BlockNumber) before(m BlockNumber) bool { return int32((n-m)<<(32-blockNumberBits)) < 0 }
 
