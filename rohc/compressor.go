@@ -46,6 +46,18 @@ type CompressorConfig struct {
 	// Profiles are those that the channel may use, and must be the same at both
 	// ends. The default is ProfileRTP and ProfileUDP.
 	Profiles ProfileSet
+	// StableCIDs is for a broadcast with many flows, whose Compressor may be
+	// restarted while receivers keep their contexts. It needs Refresh or Period.
+	//
+	// No flow then takes the CID of another that is in use. If none is free, the
+	// packet goes in ProfileUncompressed, for which one CID is set aside.
+	//
+	// A flow's CID is derived from its headers, so a new Compressor mostly gives it
+	// the CID that it had before. Where it does not, the UDP checksum exposes a
+	// packet that is restored from another flow's context. Flows without a checksum
+	// are kept to the odd CIDs, and those carry only full headers until older
+	// contexts have expired: for 1.8 s from the first packet, with 40 ms periods.
+	StableCIDs bool
 }
 
 // CompressorStats counts what a Compressor has done.
@@ -57,6 +69,7 @@ type CompressorStats struct {
 	OutBytes     uint64 // of RoHC packets, likewise
 	Evictions    uint64 // flows that lost their CID because none was free
 	NACKs        uint64 // requests for repair, of either kind
+	NoContext    uint64 // of Uncompressed, those for which StableCIDs had no CID free
 }
 
 const (
@@ -66,17 +79,20 @@ const (
 
 // A Compressor is the sending end of a RoHC channel. It holds at most MaxCID+1
 // contexts, each under 1 KiB without its CSRCs and IPv6 extension headers, and
-// gives the least recently used to a new flow when none is free.
+// gives the least recently used to a new flow when none is free (but see
+// [CompressorConfig.StableCIDs]).
 type Compressor struct {
-	settings         contract.Settings
-	refreshPackets   int
-	ticks, intervals counter
-	tickNow          clock.Index
-	intervalNow      clock.Index
-	table            table
-	profiles         profileTable
-	families         [familyCount]contract.Compression
-	stats            CompressorStats
+	settings       contract.Settings
+	refreshPackets int
+	refresh        clock.Grid // the intervals of a flow that has none of its own
+	ticks          counter
+	now            clock.Instant
+	tickNow        clock.Index
+	stable         *stableCIDs // nil without StableCIDs
+	table          table
+	profiles       profileTable
+	families       [familyCount]contract.Compression
+	stats          CompressorStats
 }
 
 // NewCompressor returns a Compressor, or ErrConfig.
@@ -97,18 +113,23 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 		return nil, fmt.Errorf("%w: RefreshPackets %d is negative", ErrConfig, cfg.RefreshPackets)
 	case cfg.Repetitions < 0 || cfg.Repetitions > wlsb.MaxDepth:
 		return nil, fmt.Errorf("%w: Repetitions %d is not from 1 to %d", ErrConfig, cfg.Repetitions, wlsb.MaxDepth)
+	case cfg.StableCIDs && !t.Timed:
+		return nil, fmt.Errorf("%w: StableCIDs needs Refresh or Period", ErrConfig)
 	}
 	c := &Compressor{
 		settings:       contract.Settings{Framing: ch, Timing: t, Repetitions: uint8(max(cfg.Repetitions, 1)), NoStaticID: cfg.NoStaticID},
 		profiles:       profiles,
 		refreshPackets: cfg.RefreshPackets,
 		ticks:          newCounter(cfg.Epoch, t.Tick),
-		intervals:      newCounter(cfg.Epoch, cfg.Refresh),
+		refresh:        clock.Grid{Epoch: clock.At(cfg.Epoch), Step: cfg.Refresh},
 		table:          table{seed: maphash.MakeSeed()},
 	}
 	if !t.Timed {
 		c.settings.Repetitions = uint8(cmp.Or(cfg.Repetitions, defaultRepetitions))
 		c.settings.Depth = c.settings.Repetitions
+	}
+	if cfg.StableCIDs {
+		c.stable = &stableCIDs{plain: min(ch.MaxCID, maxShortCID)}
 	}
 	if cfg.Refresh == 0 {
 		c.refreshPackets = cmp.Or(cfg.RefreshPackets, defaultRefreshPackets)
@@ -131,21 +152,51 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 // restore the packet exactly, the packet falls back to a simpler one: from RTP to
 // UDP, to IP, to ProfileUncompressed.
 func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile) ([]byte, error) {
-	if !headers.IsIP(packet) {
+	return c.CompressFlow(now, dst, packet, &Flow{Profile: profile})
+}
+
+// Flow says how [Compressor.CompressFlow] treats one flow's packets. Keep one for
+// each flow and pass it every time, since it also saves looking the flow up. Its
+// fields may change between packets.
+type Flow struct {
+	// Profile is as in [Compressor.Compress].
+	Profile Profile
+	// Refresh is the flow's interval between full headers, from 1 ms to the
+	// channel's. Zero means the channel's.
+	Refresh time.Duration
+	// Offset moves the flow's intervals later than those that count from the Epoch.
+	// With a Refresh of 80 ms and a Period of 40 ms, flows with offsets of 0 and
+	// 40 ms have their full headers in alternate periods. A change of Offset may
+	// bring the next full header forward, and never delays it past Refresh.
+	Offset time.Duration
+
+	slot uint16 // where the table last had it; only a hint
+}
+
+// CompressFlow is Compress for a flow that has its own times for full headers.
+func (c *Compressor) CompressFlow(now time.Time, dst, packet []byte, flow *Flow) ([]byte, error) {
+	refresh := clock.Grid{Epoch: c.refresh.Epoch.Add(flow.Offset), Step: c.refresh.Step}
+	switch {
+	case !headers.IsIP(packet):
 		return dst, wire.ErrNotIP
-	}
-	if profile > ProfileUDP && !c.profiles.has(profile) {
+	case flow.Profile > ProfileUDP && !c.profiles.has(flow.Profile):
 		return dst, wire.ErrProfile
+	case flow.Refresh == 0:
+	case flow.Refresh < time.Millisecond || flow.Refresh > refresh.Step:
+		return dst, fmt.Errorf("%w: Flow.Refresh %v is not from 1ms to the channel's %v", ErrConfig, flow.Refresh, refresh.Step)
+	default:
+		refresh.Step = flow.Refresh
 	}
 	if packet[0] != 0x45 || int(packet[2])<<8|int(packet[3]) != len(packet) {
 		packet = headers.TrimPadding(packet)
 	}
 	if c.settings.Timed {
-		at := clock.At(now)
-		c.tickNow, c.intervalNow = c.ticks.at(at), c.intervals.at(at)
+		c.now = clock.At(now)
+		c.tickNow = c.ticks.at(c.now)
 	}
-	f, first := c.flowOf(packet, headers.Profile(profile))
-	t := c.nextTurn(f, first)
+	f, first := c.flowOf(packet, headers.Profile(flow.Profile), flow.slot)
+	flow.slot = f.slot
+	t := c.nextTurn(f, first, refresh)
 	out := f.encoders[f.family].Encode(dst, t)
 
 	c.stats.Packets++

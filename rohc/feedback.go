@@ -27,10 +27,10 @@ func (c *Compressor) feedback(data []byte) error {
 	if err != nil {
 		return err
 	}
-	if int(cid) >= len(c.table.slots) {
+	f := c.table.at(cid)
+	if f == nil {
 		return ErrNoContext
 	}
-	f := c.table.slots[cid].flow
 	if err := f.encoders[f.family].Feedback(&f.Control, data, size); err != nil {
 		return err
 	}

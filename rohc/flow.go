@@ -14,10 +14,12 @@ type flow struct {
 	contract.Control
 	encoders    [familyCount]contract.Encoder // made when first needed, and kept
 	tick        clock.Index                   // of the latest packet
-	interval    clock.Index                   // likewise
-	sharedUntil clock.Index                   // the last tick in which the CID may still mean its previous flow
-	sinceFull   int                           // packets
+	refresh     refreshTimer
+	sharedUntil clock.Index // the last tick in which the CID may still mean its previous flow
+	sinceFull   int         // packets
 	cid         wire.CID
+	slot        uint16 // in the table
+	unchecked   bool   // StableCIDs has found no UDP checksum
 	family      uint8
 	carried     uint8 // bit i: the flow had packets i ticks before the latest
 	keySize     uint8
@@ -27,7 +29,7 @@ type flow struct {
 func (f *flow) key() []byte { return f.keyBytes[:f.keySize] }
 
 // flowOf classifies a packet and returns its flow, and whether that is new.
-func (c *Compressor) flowOf(packet []byte, p headers.Profile) (f *flow, first bool) {
+func (c *Compressor) flowOf(packet []byte, p headers.Profile, hint uint16) (f *flow, first bool) {
 	for {
 		var key []byte
 		e := &c.profiles[p]
@@ -38,22 +40,34 @@ func (c *Compressor) flowOf(packet []byte, p headers.Profile) (f *flow, first bo
 			p = p.Simpler()
 			continue
 		}
-		if f = c.table.find(key); f == nil {
-			return c.open(e.family, key), true
-		}
-		if !f.Rejected {
-			return f, false
+		unchecked := c.stable != nil && lacksChecksum(packet, p)
+		if f = c.table.find(key, unchecked, hint); f != nil {
+			if !f.Rejected {
+				return f, false
+			}
+		} else if f = c.open(e.family, key, unchecked); f != nil {
+			return f, true
 		}
 		p = headers.Uncompressed
 	}
 }
 
-func (c *Compressor) open(family uint8, key []byte) *flow {
-	f := c.freeFlow()
+// open gives a CID to a new flow. It returns nil if StableCIDs has none free.
+func (c *Compressor) open(family uint8, key []byte, unchecked bool) *flow {
+	var f *flow
+	if c.stable == nil {
+		f = c.freeFlow()
+	} else if f = c.stableFlow(key, unchecked); f == nil {
+		c.stats.NoContext++
+		return nil
+	}
 	if f.keySize == 0 {
 		f.sharedUntil = c.tickNow - 1
 	} else {
 		f.sharedUntil = min(f.tick, c.tickNow) + c.settings.Linger
+	}
+	if c.stable != nil && c.stable.mayHaveBeenUnchecked(f.cid) {
+		f.sharedUntil = max(f.sharedUntil, c.stable.firstTick+c.settings.Linger)
 	}
 	// The mode outlives the flow, but not the profile (RFC 4815, 7.2).
 	f.Optimistic = f.Optimistic && f.keyBytes[0] == key[0]
@@ -61,7 +75,7 @@ func (c *Compressor) open(family uint8, key []byte) *flow {
 	if f.encoders[family] == nil {
 		f.encoders[family] = c.families[family].NewEncoder(f.cid)
 	}
-	c.table.rename(f, key)
+	c.table.rename(f, key, unchecked)
 	return f
 }
 
@@ -77,24 +91,25 @@ func (c *Compressor) freeFlow() *flow {
 		}
 	}
 	if len(t.slots) <= int(c.settings.MaxCID) {
-		return t.grow()
+		return t.grow(wire.CID(len(t.slots)))
 	}
 	c.stats.Evictions++
 	return t.oldest()
 }
 
 // nextTurn moves f on by one packet.
-func (c *Compressor) nextTurn(f *flow, first bool) contract.Turn {
+func (c *Compressor) nextTurn(f *flow, first bool, refresh clock.Grid) contract.Turn {
 	t := contract.Turn{Ticks: 1, First: first}
 	if c.settings.Timed {
 		t.Ticks, t.Full = c.advance(f)
+		t.Full = f.refresh.due(refresh, c.now) || t.Full
 	}
 	if f.FullHeaders > 0 {
 		f.FullHeaders--
 		t.Full = true
 	}
 	if f.sinceFull++; t.Full || f.sinceFull >= c.refreshPackets && c.refreshPackets != 0 && !f.Optimistic {
-		f.sinceFull, t.Full = 0, true
+		f.sinceFull, f.refresh.lastFull, t.Full = 0, c.now, true
 	}
 	return t
 }
@@ -107,11 +122,20 @@ func (c *Compressor) advance(f *flow) (ticks int, full bool) {
 		ticks = int(min(n, wlsb.Ticks*clock.Index(c.settings.FarTick)))
 		f.tick, f.carried = c.tickNow, f.carried<<min(n, wlsb.Ticks)
 		full = !c.settings.MayLean(f.carried)
-	case n < -clock.Index(c.settings.Depth): // the clock was set back
-		f.tick, f.carried, f.sharedUntil = c.tickNow, 0, f.sharedUntil+n
-		full = true
+	case n < 0:
+		full = c.rewind(f)
 	}
-	full = full || f.interval != c.intervalNow || f.tick <= f.sharedUntil
-	f.interval, f.carried = c.intervalNow, f.carried|1
-	return ticks, full
+	f.carried |= 1
+	return ticks, full || f.tick <= f.sharedUntil
+}
+
+// rewind brings a flow back to the present if the clock has been set back, and
+// reports whether it has.
+func (c *Compressor) rewind(f *flow) bool {
+	n := c.tickNow - f.tick
+	if n >= -clock.Index(c.settings.Depth) {
+		return false
+	}
+	f.tick, f.carried, f.sharedUntil = c.tickNow, 0, f.sharedUntil+n
+	return true
 }

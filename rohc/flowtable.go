@@ -12,13 +12,11 @@ import (
 // that it finds.
 type table struct {
 	seed    maphash.Seed
-	slots   []slot   // by CID
+	slots   []slot   // in the order in which their CIDs were first used
+	byCID   []uint16 // each CID's slot, or noSlot; up to the highest CID used
 	buckets []uint16 // the first slot of each; a power of two, at least twice the slots
 	newest  uint16   // of the ring that older and newer form
 }
-
-// fewFlows is how many make it likely that a packet is of the last flow but one.
-const fewFlows = 4
 
 // noSlot ends a bucket.
 const noSlot = 0xffff
@@ -34,27 +32,41 @@ func (t *table) hash(key []byte) uint16 { return uint16(maphash.Bytes(t.seed, ke
 
 func (t *table) bucket(hash uint16) *uint16 { return &t.buckets[int(hash)&(len(t.buckets)-1)] }
 
-// find returns the flow with this key, as the most recently used, or nil.
-func (t *table) find(key []byte) *flow {
-	if len(t.slots) == 0 {
-		return nil
+// find returns the flow with this key, as the most recently used, or nil. It looks
+// first in the slot hint, and then at the flow that it found last.
+func (t *table) find(key []byte, unchecked bool, hint uint16) *flow {
+	if int(hint) >= len(t.slots) {
+		if hint = 0; len(t.slots) == 0 {
+			return nil
+		}
 	}
-	if f := t.slots[t.newest].flow; bytes.Equal(f.key(), key) {
+	if f := t.slots[hint].flow; f.is(key, unchecked) {
+		t.touch(hint)
 		return f
 	}
-	// Two flows often take turns, as voice and its repair packets do.
-	if i := t.slots[t.newest].older; len(t.slots) <= fewFlows && bytes.Equal(t.slots[i].flow.key(), key) {
-		t.touch(i)
-		return t.slots[i].flow
+	if f := t.slots[t.newest].flow; f.is(key, unchecked) {
+		return f
 	}
 	hash := t.hash(key)
 	for i := *t.bucket(hash); i != noSlot; i = t.slots[i].next {
-		if s := &t.slots[i]; s.hash == hash && bytes.Equal(s.flow.key(), key) {
+		if s := &t.slots[i]; s.hash == hash && s.flow.is(key, unchecked) {
 			t.touch(i)
 			return s.flow
 		}
 	}
 	return nil
+}
+
+func (f *flow) is(key []byte, unchecked bool) bool {
+	return f.unchecked == unchecked && bytes.Equal(f.key(), key)
+}
+
+// at returns the flow that has a CID, or nil if none has had it.
+func (t *table) at(cid wire.CID) *flow {
+	if int(cid) >= len(t.byCID) || t.byCID[cid] == noSlot {
+		return nil
+	}
+	return t.slots[t.byCID[cid]].flow
 }
 
 func (t *table) oldest() *flow { return t.slots[t.slots[t.newest].newer].flow }
@@ -73,10 +85,14 @@ func (t *table) insertNewest(i uint16) {
 	t.slots[t.newest].newer, t.slots[oldest].older = i, i
 }
 
-// grow adds a flow under the next CID, with an empty key.
-func (t *table) grow() *flow {
+// grow adds a flow under a CID that none has had, with an empty key.
+func (t *table) grow(cid wire.CID) *flow {
 	i := uint16(len(t.slots))
-	f := &flow{cid: wire.CID(i)}
+	f := &flow{cid: cid, slot: i}
+	for len(t.byCID) <= int(cid) {
+		t.byCID = append(t.byCID, noSlot)
+	}
+	t.byCID[cid] = i
 	t.slots = append(t.slots, slot{flow: f, hash: i})
 	t.insertNewest(i)
 	t.newest = i
@@ -100,9 +116,9 @@ func (t *table) link(i uint16) {
 }
 
 // rename files f, as the most recently used, under a new key.
-func (t *table) rename(f *flow, key []byte) {
-	f.keySize = uint8(copy(f.keyBytes[:], key))
-	i := uint16(f.cid)
+func (t *table) rename(f *flow, key []byte, unchecked bool) {
+	f.keySize, f.unchecked = uint8(copy(f.keyBytes[:], key)), unchecked
+	i := f.slot
 	s := &t.slots[i]
 	at := t.bucket(s.hash)
 	for *at != i {
