@@ -1,6 +1,10 @@
 package bearer
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/mcx-go/mbms/bearer/internal/document"
+)
 
 var (
 	// ErrConfig means a bad configuration, or a request that cannot be met. The
@@ -8,11 +12,11 @@ var (
 	ErrConfig = errors.New("bearer: invalid configuration")
 	// ErrMalformed means a packet or a document that does not parse. For SDP and
 	// XML the wrapping error names the line.
-	ErrMalformed = errors.New("bearer: malformed input")
+	ErrMalformed = document.ErrMalformed
 	// ErrUnsupported means SDP that asks for another FEC scheme than ours.
-	ErrUnsupported = errors.New("bearer: unsupported")
+	ErrUnsupported = document.ErrUnsupported
 	// ErrTooLarge means a packet or a document above its size limit.
-	ErrTooLarge = errors.New("bearer: too large")
+	ErrTooLarge = document.ErrTooLarge
 	// ErrFull means that a table or a queue has reached its bound.
 	ErrFull = errors.New("bearer: full")
 )

@@ -11,7 +11,6 @@ import (
 const (
 	voiceInterval   = 20 * time.Millisecond
 	rtpHeaderSize   = 12
-	minSymbolSize   = rtpHeaderSize + 3
 	defaultMaxCalls = 4096
 	// callLinger is how long a silent call is remembered: the default of timer
 	// T15 in TS 24.380, after which the server frees its subchannel.

@@ -3,16 +3,16 @@ package bearer
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
+	"github.com/mcx-go/mbms/bearer/internal/usageinfo"
 	"github.com/mcx-go/mbms/rohc"
 )
 
 const (
 	defaultRefresh = 80 * time.Millisecond
 	minRefresh     = time.Millisecond
-	maxRefresh     = time.Minute
+	maxRefresh     = usageinfo.MaxRefresh
 
 	// unstatedMaxCID is what an announcement without max-cid means.
 	unstatedMaxCID rohc.CID = 15
@@ -20,9 +20,9 @@ const (
 	// carrier has room for about 3,000 calls, which take 9,000 contexts, and each
 	// new talker needs another. A high limit costs nothing: both ends make
 	// contexts as they need them, and the lowest IDs are used first.
-	maxMaxCID rohc.CID = 16383
+	maxMaxCID rohc.CID = usageinfo.MaxCID
 
-	profileRTPv2 rohc.Profile = 0x0101 // RFC 5225
+	profileRTPv2 = usageinfo.ProfileRTPv2
 )
 
 // RoHC is a bearer's header compression (RFC 3095). In a Request, zero fields
@@ -94,7 +94,7 @@ func (p *plan) defaultAndCheckRoHC() (RoHCResult, error) {
 	r.MaxCID = cmp.Or(r.MaxCID, unstatedMaxCID)
 	r.Profile = cmp.Or(r.Profile, rohc.ProfileRTP)
 	switch {
-	case !isVoiceProfile(r.Profile):
+	case !usageinfo.IsVoiceProfile(r.Profile):
 		return RoHCProfileUnknown, fmt.Errorf("%w: RoHC.Profile 0x%04x is not 0x0001, 0x0002 or 0x0101", ErrConfig, uint16(r.Profile))
 	case r.MaxCID < 1 || r.MaxCID > maxMaxCID:
 		return RoHCOutOfResources, fmt.Errorf("%w: RoHC.MaxCID %d is not within 1 to %d", ErrConfig, r.MaxCID, maxMaxCID)
@@ -122,10 +122,6 @@ func (p *plan) defaultAndCheckRoHC() (RoHCResult, error) {
 		}
 	}
 	return RoHCSuccess, nil
-}
-
-func isVoiceProfile(profile rohc.Profile) bool {
-	return slices.Contains([]rohc.Profile{rohc.ProfileRTP, rohc.ProfileUDP, profileRTPv2}, profile)
 }
 
 // nearestRefresh returns the interval nearest to target that the bearer can keep

@@ -1,4 +1,4 @@
-package bearer
+package usageinfo
 
 import (
 	"encoding/xml"
@@ -7,20 +7,22 @@ import (
 	"io"
 	"strconv"
 	"strings"
+
+	"github.com/mcx-go/mbms/bearer/internal/document"
 )
 
 // element is an XML element that remembers its line.
 type element struct {
 	xml.Name
-	place
+	document.Place
 	text     []byte
 	children []*element
 }
 
-// parseXML returns the root of a document. Entities other than the predefined
+// parseTree returns the root of a document. Entities other than the predefined
 // ones are errors, so the tree is no larger than the text.
-func parseXML(raw []byte) (*element, error) {
-	text, err := xmlDocument.decode(string(raw))
+func parseTree(raw []byte) (*element, error) {
+	text, err := document.Decode(document.XML, raw)
 	if err != nil {
 		return nil, err
 	}
@@ -31,21 +33,21 @@ func parseXML(raw []byte) (*element, error) {
 	for {
 		token, err := d.Token()
 		line, _ := d.InputPos()
-		at, parent := place{xmlDocument, line}, open[len(open)-1]
+		at, parent := document.Place{Kind: document.XML, Line: line}, open[len(open)-1]
 		var syntax *xml.SyntaxError
 		switch {
 		case errors.As(err, &syntax):
-			return nil, at.malformed(syntax.Msg)
+			return nil, at.Malformed(syntax.Msg)
 		case errors.Is(err, io.EOF) && len(parent.children) == 1:
 			return parent.children[0], nil
 		case errors.Is(err, io.EOF):
-			return nil, at.malformed(fmt.Sprintf("%d root elements, not one", len(parent.children)))
+			return nil, at.Malformed(fmt.Sprintf("%d root elements, not one", len(parent.children)))
 		case err != nil:
-			return nil, at.malformed(err.Error())
+			return nil, at.Malformed(err.Error())
 		}
 		switch token := token.(type) {
 		case xml.StartElement:
-			e := &element{Name: token.Name, place: at}
+			e := &element{Name: token.Name, Place: at}
 			parent.children, open = append(parent.children, e), append(open, e)
 		case xml.EndElement:
 			open = open[:len(open)-1]
@@ -62,7 +64,7 @@ func (e *element) is(space, name string) bool {
 func (e *element) value() string { return strings.TrimSpace(string(e.text)) }
 
 func (e *element) invalid(want string) error {
-	return e.malformed(e.Local + " is " + quote(e.value()) + ", not " + want)
+	return e.Malformed(e.Local + " is " + document.Quote(e.value()) + ", not " + want)
 }
 
 // fields reads the children of an element and keeps the first error.
@@ -97,7 +99,7 @@ func (f fields) one(name string) *element {
 		return nil
 	}
 	if len(found) > 1 {
-		f.fail(found[1].malformed("a second " + name))
+		f.fail(found[1].Malformed("a second " + name))
 	}
 	return found[0]
 }
@@ -111,10 +113,13 @@ func (f fields) in(space, name string) fields {
 
 // number returns 0 for a child that is absent.
 func (f fields) number(name string, least, most int64) int64 {
-	e := f.one(name)
-	if e == nil {
-		return 0
+	if e := f.one(name); e != nil {
+		return f.numberIn(e, least, most)
 	}
+	return 0
+}
+
+func (f fields) numberIn(e *element, least, most int64) int64 {
 	n, err := strconv.ParseInt(e.value(), 10, 64)
 	if err != nil || n < least || n > most {
 		f.fail(e.invalid(fmt.Sprintf("a number from %d to %d", least, most)))

@@ -1,0 +1,71 @@
+package sdp
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/mcx-go/mbms/fec"
+)
+
+// Protect writes the audio's FEC lines, over any that are there. A new repair line
+// goes last, so that the numbers of the other m-lines stay.
+//
+// Every audio line gets the same flow ID, although RFC 6364 section 3.3 asks for
+// one each. The ID goes into the repair symbols, and the BM-SC cannot know which
+// m-line the server maps a call to. Phones of the first release also refuse
+// differing IDs.
+func (s *Session) Protect(f FEC) {
+	_, repair, _, _ := repairFlows(s.audioFEC())
+	if repair == nil {
+		repair = &media{kind: "application", protocol: repairProtocol, known: true, lines: lines{{kind: 'm'}, s.placeholder()}}
+		s.media = append(s.media, repair)
+	}
+	repair.port = f.RepairPort
+	repair.rewrite(strconv.Itoa(int(f.RepairPort)))
+	repair.set(repairFlowAttribute, fmt.Sprintf(" encoding-id=%d; fssi=E:%d,S:0,m:8", fec.EncodingID, f.SymbolSize))
+	repair.set(windowAttribute, fmt.Sprintf("%dms", f.Window.Milliseconds()))
+	repairMID := repair.ensureMID(slices.Index(s.media, repair))
+
+	otherRepairs := map[string]bool{}
+	for _, m := range s.media {
+		if m != repair && m.isRepair() {
+			otherRepairs[m.mid()] = true
+		}
+	}
+	s.head = slices.DeleteFunc(s.head, func(l line) bool {
+		mids, ok := fecGroupOf(l)
+		return ok && !slices.ContainsFunc(mids, func(mid string) bool { return otherRepairs[mid] })
+	})
+	for i, m := range s.media {
+		if !m.isAudio() {
+			continue
+		}
+		// A client that knows no FEC must not take the payload ID for speech.
+		if !strings.HasPrefix(m.protocol, "FEC/") {
+			m.protocol = "FEC/" + m.protocol
+			m.rewrite(strings.Fields(m.lines[0].value)[1])
+		}
+		m.set(sourceFlowAttribute, fmt.Sprintf(" id=%d; tag-len=%d", f.Flow, fec.PayloadIDSize))
+		s.head = append(s.head, line{kind: 'a', value: "group:" + fecGroup + " " + m.ensureMID(i) + " " + repairMID})
+	}
+}
+
+// placeholder returns a c= line without an address, in the IP version of the
+// first m-line.
+func (s *Session) placeholder() line {
+	if c, _ := s.connection(s.media[0]); strings.HasPrefix(c.value, "IN IP6") {
+		return line{kind: 'c', value: "IN IP6 repair.invalid"}
+	}
+	return line{kind: 'c', value: "IN IP4 0.0.0.0"}
+}
+
+// ensureMID returns the identification tag of the section with index i, and adds
+// one if need be.
+func (m *media) ensureMID(i int) string {
+	if m.mid() == "" {
+		m.set("mid", fmt.Sprintf("fec-m%d", i+1))
+	}
+	return m.mid()
+}
