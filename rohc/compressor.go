@@ -169,6 +169,9 @@ type Flow struct {
 	// 40 ms have their full headers in alternate periods. A change of Offset may
 	// bring the next full header forward, and never delays it past Refresh.
 	Offset time.Duration
+	// Verified says that the packet's UDP checksum, if it has one, is known to be
+	// right, which saves a broadcast Compressor from checking it.
+	Verified bool
 
 	slot uint16 // where the table last had it; only a hint
 }
@@ -196,6 +199,9 @@ func (c *Compressor) CompressFlow(now time.Time, dst, packet []byte, flow *Flow)
 	}
 	f, first := c.flowOf(packet, headers.Profile(flow.Profile), flow.slot)
 	flow.slot = f.slot
+	if c.settings.Timed && c.spoilsProof(f, packet, first, flow.Verified) {
+		f.FullHeaders = max(f.FullHeaders, 1)
+	}
 	t := c.nextTurn(f, first, refresh)
 	out := f.encoders[f.family].Encode(dst, t)
 

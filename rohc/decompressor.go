@@ -25,6 +25,16 @@ type DecompressorConfig struct {
 	Mode Mode
 	// Profiles are the Compressor's. An IR of any other gives ErrUnsupported.
 	Profiles ProfileSet
+	// Strict reads every packet exactly as RFC 3095 and RFC 4815 say. Set it unless
+	// the compressor may be librohc, which means a few packets differently. By
+	// default the Decompressor tells the two apart by CRC and UDP checksum, and has
+	// to guess where neither can.
+	Strict bool
+	// Verify is for a broadcast whose compressor may restart and give a CID to
+	// another flow unnoticed. After a long loss, the Decompressor then repairs only
+	// a flow that talked on without a pause, and takes an IR-DYN packet only if its
+	// UDP checksum is right. Other flows wait for their next full header.
+	Verify bool
 }
 
 // DecompressorStats counts what a Decompressor has done.
@@ -68,6 +78,7 @@ type context struct {
 	decoders [familyCount]contract.Decoder // made when first needed, and kept
 	at       clock.Instant                 // when a packet last passed
 	family   uint8
+	used     bool // an IR has passed
 	state    contract.State
 	failures uint8 // bit i: the packet i before the latest failed its CRC
 	refused  uint8 // in a row, modulo 256
@@ -91,7 +102,8 @@ func NewDecompressor(cfg DecompressorConfig) (*Decompressor, error) {
 		return nil, err
 	}
 	ch.V2 = profiles.hasV2()
-	d := &Decompressor{framing: ch, settings: contract.DecoderSettings{Timing: t}, profiles: profiles, mode: cfg.Mode}
+	d := &Decompressor{framing: ch, profiles: profiles, mode: cfg.Mode}
+	d.settings = contract.DecoderSettings{Rules: broadcast.Rules{Timing: t, Verify: cfg.Verify}, Strict: cfg.Strict}
 	for _, e := range profiles {
 		if e.present && d.newDecoder[e.family] == nil {
 			d.newDecoder[e.family] = families[e.family].decompression(&d.settings)
@@ -166,7 +178,7 @@ func (d *Decompressor) initialise(dst []byte, c *context) ([]byte, error) {
 		return nil, wire.ErrProfile
 	}
 	family := e.family
-	if family != c.family {
+	if a.Void = family != c.family || !c.used; a.Void {
 		a.State = contract.NoContext
 	}
 	if c.decoders[family] == nil {
@@ -174,7 +186,7 @@ func (d *Decompressor) initialise(dst []byte, c *context) ([]byte, error) {
 	}
 	out, err := c.decoders[family].Decode(dst, a)
 	if err == nil {
-		c.family, c.failures, c.state = family, 0, max(a.State, contract.StaticContext)
+		c.family, c.used, c.failures, c.state = family, true, 0, max(a.State, contract.StaticContext)
 		d.stats.FullHeaders++
 	}
 	return out, err

@@ -16,6 +16,7 @@ type flow struct {
 	tick        clock.Index                   // of the latest packet
 	refresh     refreshTimer
 	sharedUntil clock.Index // the last tick in which the CID may still mean its previous flow
+	provenUntil clock.Index // the last in which a decompressor may expect right UDP checksums
 	sinceFull   int         // packets
 	cid         wire.CID
 	slot        uint16 // in the table

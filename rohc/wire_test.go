@@ -111,9 +111,9 @@ func TestFourListEncodings(t *testing.T) {
 		{"insertion", "6b 03 01 20 0000000d", []uint32{10, 13, 11, 12}},
 		{"insertion of three", "61 04 02 58 3c 0000000e", []uint32{11, 12, 13, 14, 10}},
 		{"removal", "a5 05 04 48", []uint32{12, 13, 10}},
-		{"removal, 15-bit mask, no gen_id", "83 01 a000", []uint32{10, 12}},
+		{"removal, 15-bit mask", "a3 07 01 a000", []uint32{10, 12}},
 		{"removal and insertion, 8-bit XI", "f0 06 03 60 20 ff 0000000f", []uint32{11, 15, 12}},
-		{"empty", "00", nil},
+		{"empty", "20 08", nil},
 	} {
 		h.csrcs = step.want
 		require.NoError(t, h.uor2("c9 44"+step.list), step.name)
@@ -132,7 +132,7 @@ func TestExtensionHeadersInExtension3(t *testing.T) {
 	require.NoError(t, h.uor2("ca 18 00 80 22 01 89 0000010400000000 2b00fd0000000000"))
 	require.NoError(t, h.uo0())
 	h.ip[0].extensions = [][]byte{routing}
-	require.NoError(t, h.uor2("ca 08 80 82 01 40"))
+	require.NoError(t, h.uor2("ca 08 80 a2 02 01 40"))
 	require.ErrorIs(t, h.uor2("ca 10 06"), rohc.ErrUnsupported, "TCP")
 	require.ErrorIs(t, h.uor2("ca 08 80 01 a0 3300000000000000"), rohc.ErrUnsupported, "AH")
 	require.NoError(t, h.uo0())
@@ -197,6 +197,10 @@ func TestStaticAndDynamicPartsApart(t *testing.T) {
 	require.NoError(t, h.try(full(0xfc, 1, h.static()), nil))
 	require.NoError(t, h.uo0(), "the flow keeps its dynamic part")
 	h.ssrc++
+	require.NoError(t, h.try(full(0xfc, 1, h.static()), nil))
+	require.NoError(t, h.uor2("c8"), "and so does another flow (RFC 4815, 6.3)")
+
+	h.link = newLink(t, rohc.CompressorConfig{})
 	require.NoError(t, h.try(full(0xfc, 1, h.static()), nil))
 	require.ErrorIs(t, h.uor2("c8"), rohc.ErrNoContext)
 	p := h.next()

@@ -34,7 +34,7 @@ type options struct {
 	maxCID          rohc.CID
 	rtpPorts        portSet
 	refresh, period time.Duration
-	json            bool
+	strict, json    bool
 }
 
 func main() { cli.Main("rohcpcap", run) }
@@ -77,6 +77,7 @@ func parse(args []string, help io.Writer) (*options, error) {
 	flags.DurationVar(&o.refresh, "refresh", 0, "the interval between full headers, counted from the clock's zero\n"+
 		"(default every 1700 packets, and the decompressor ignores time)")
 	flags.DurationVar(&o.period, "msp", 0, "with -refresh, the scheduling period whose packets are lost or received together")
+	flags.BoolVar(&o.strict, "strict", false, "decompress exactly as RFC 3095 and 4815 say, with no allowance for librohc")
 	flags.BoolVar(&o.json, "json", false, "print the summary as JSON")
 	if err := cli.Parse(flags, args, about, help); err != nil {
 		return nil, err
@@ -114,7 +115,7 @@ func compress(o *options) (*job, error) {
 }
 
 func decompress(o *options) (*job, error) {
-	d, err := rohc.NewDecompressor(rohc.DecompressorConfig{MaxCID: o.maxCID, Refresh: o.refresh, Period: o.period})
+	d, err := rohc.NewDecompressor(rohc.DecompressorConfig{MaxCID: o.maxCID, Refresh: o.refresh, Period: o.period, Strict: o.strict})
 	if err != nil {
 		return nil, err
 	}

@@ -27,6 +27,16 @@ type Search struct {
 	Stride  uint32
 	Strides uint32    // how far to look, from RepairStrides
 	SN      wlsb.Bits // as the packet has them
+	Steady  bool      // try only one stride for each packet, as if there had been no pause
+}
+
+// NewSearch returns the search for a packet with these bits of sequence number,
+// against a context of this age.
+//
+// Each candidate is a chance of 1 in 65536 that another flow's packet passes the
+// checksum. There are up to a thousand, or a dozen if only steady ones count.
+func (r *Rules) NewSearch(last *headers.Values, stride uint32, sn wlsb.Bits, age time.Duration) Search {
+	return Search{Last: last, Stride: stride, Strides: r.RepairStrides(age), SN: sn, Steady: r.Verify}
 }
 
 // Candidates yields each sequence number and timestamp that would make the
@@ -37,7 +47,7 @@ func (s *Search) Candidates(sn uint16, ts uint32, excess uint16) iter.Seq2[uint1
 	return func(yield func(uint16, uint32) bool) {
 		for packets := uint32(1); packets <= s.Strides; packets++ {
 			sn := s.Last.SN + uint16(packets)
-			for n := packets; n <= s.Strides && s.SN.Matches(uint32(sn)); n++ {
+			for n := packets; n <= s.Strides && (n == packets || !s.Steady) && s.SN.Matches(uint32(sn)); n++ {
 				if ts := s.Last.TS + n*s.Stride; checksumShare(sn, ts) == want && !yield(sn, ts) {
 					return
 				}

@@ -9,7 +9,7 @@ import (
 
 // DecoderSettings is what every context of a Decompressor goes by.
 type DecoderSettings struct {
-	broadcast.Timing
+	broadcast.Rules
 	Strict bool // read as the RFCs say, with no allowance for librohc
 }
 
@@ -36,7 +36,8 @@ const (
 type Arrival struct {
 	wire.Frame
 	Age     time.Duration // of the context; zero if time is ignored
-	State   State         // NoContext if the decoder's content is void
+	State   State         // NoContext if only an IR will do
+	Void    bool          // of an IR: the decoder is new, or the CID has served another family since
 	Doubted bool          // the previous packet failed its CRC
 	Outcome Outcome
 }

@@ -91,14 +91,3 @@ func (t *Template) Fill(packet []byte, v *Values) {
 		binary.BigEndian.PutUint64(udp[UDPSize:], uint64(first)<<48|uint64(v.SN)<<32|uint64(v.TS))
 	}
 }
-
-// ChecksumError returns zero if packet has a correct UDP checksum, and
-// otherwise what would have to be added to its sum, modulo 0xffff.
-func (l *Layout) ChecksumError(packet []byte) uint16 {
-	ip := packet[l.IPAt[Inner]:]
-	addresses := ip[12:IPv4Size]
-	if l.V6[Inner] {
-		addresses = ip[8:IPv6Size]
-	}
-	return ipudp.UDPSum(addresses, packet[l.UDPAt:]).Checksum()
-}

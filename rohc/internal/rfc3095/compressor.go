@@ -65,7 +65,6 @@ func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
 	if p.Profile == headers.UDP {
 		p.SN = e.last.SN + 1
 	}
-	var latest wlsb.Change
 	if t.First {
 		e.start(p)
 	} else {
@@ -74,7 +73,7 @@ func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
 			e.slideFar(t.Ticks)
 		}
 		if !e.foretells(p) {
-			latest = e.observe(p, t.Ticks)
+			e.observe(p, t.Ticks)
 		}
 	}
 	v := &e.last
@@ -87,9 +86,7 @@ func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
 	case changes == 0 && !p.Marker && p.SN-e.near.Oldest().SN.Low <= uo0Reach:
 		dst = c.AppendStart(dst, e.cid, byte(p.SN)&0x0f<<3|e.crc.of(&p.Layout, p.Data, false))
 		dst = e.appendTrailer(dst)
-	case changes&changeChain != 0,
-		// After a gap the decompressor would take a bad checksum for its own fault.
-		repairable && latest&changeSN != 0 && p.ChecksumError(p.Data) != 0:
+	case changes&changeChain != 0:
 		dst = e.appendFull(dst, false)
 	default:
 		dst = e.appendSmallest(dst, changes)

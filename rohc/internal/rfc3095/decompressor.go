@@ -1,8 +1,6 @@
 package rfc3095
 
 import (
-	"bytes"
-
 	"github.com/mcx-go/mbms/rohc/internal/broadcast"
 	"github.com/mcx-go/mbms/rohc/internal/contract"
 	"github.com/mcx-go/mbms/rohc/internal/headers"
@@ -12,12 +10,15 @@ import (
 // decompression is what the RTP and UDP contexts of a Decompressor share.
 type decompression struct {
 	*contract.DecoderSettings
-	pending pending
+	readings [2]reading // of the packet in hand, by dialect
+	blank    flowState  // what a packet is read against if it changes the chain of headers
+	peer     peerDialect
 }
 
 // NewDecompression returns what makes the contexts of a Decompressor.
 func NewDecompression(s *contract.DecoderSettings) func() contract.Decoder {
 	shared := &decompression{DecoderSettings: s}
+	shared.readings[librohcDialect].dialect = librohcDialect
 	return func() contract.Decoder {
 		d := &decoder{shared: shared}
 		d.Bytes = d.room[:0]
@@ -28,18 +29,19 @@ func NewDecompression(s *contract.DecoderSettings) func() contract.Decoder {
 // decoder is the context of one flow in the RTP or UDP profile.
 type decoder struct {
 	shared *decompression
-	lists  *[headers.ListCount]listContext // nil until the CID has had one
+	flowState
 	template
-	settings
-	last       headers.Values
-	earlier    headers.Fields // before the last packet, if revocable
-	revocable  bool           // that was a UO-1-ID with new fields
 	hasDynamic bool
-	provable   bool // an RTP flow whose latest IR or IR-DYN had a correct UDP checksum
+	proof      broadcast.Proof
+	split      bool // the rival differs from flowState, and either may be the true one
 	staticSize uint8
-	room       [headers.IPv6Size + headers.UDPSize + headers.RTPSize]byte // for template.bytes, mostly enough
-	static     [headers.MaxStaticSize]byte
+	room       [headers.IPv6Size + headers.UDPSize + headers.RTPSize]byte // for template.Bytes, mostly enough
+	staticRoom [headers.MaxStaticSize]byte
+	tables     *[headers.ListCount]listTable // nil until the CID has had a list
+	rival      *rival                        // nil until it has had a disputed packet
 }
+
+func (d *decoder) static() []byte { return d.staticRoom[:d.staticSize] }
 
 func (d *decoder) Decode(dst []byte, a *contract.Arrival) ([]byte, error) {
 	if a.First >= wire.TypePadding {
@@ -57,183 +59,77 @@ func (d *decoder) Decode(dst []byte, a *contract.Arrival) ([]byte, error) {
 	case a.State != contract.FullContext && a.First < type2:
 		distrust = wire.ErrDamaged
 	}
-	if distrust != nil && !d.provable {
+	if distrust != nil && d.proof != broadcast.ProvesSequence {
 		return nil, distrust
 	}
 
-	u, r := &d.shared.pending, wire.Reader{Data: a.Rest}
-	u.begin(d)
-	if err := u.readCompressed(&r, a.First, &d.Shape); err != nil {
-		return nil, err
+	u := &d.shared.readings[rfcDialect]
+	err := d.readCompressed(u, &d.flowState, a)
+	var v verdict
+	if d.inDispute(u) {
+		other := &d.shared.readings[librohcDialect]
+		u, v, err = d.arbitrate(dst, err, d.readCompressed(other, d.rivalState(), a))
 	}
-	t := &d.template
-	if u.listsRead != 0 || u.Fields != d.Fields {
-		t = d.rebuild()
-	}
-	if !t.Holds(len(r.Rest())) {
-		return nil, wire.ErrTooLong
-	}
-	u.infer(d.Profile, &d.last)
-	out := append(append(dst, t.Bytes...), r.Rest()...)
-	packet := out[len(dst):]
-	passes := u.restore(t, packet)
-	if !passes && distrust == nil {
-		if other := d.retry(packet); other != nil {
-			t, passes = other, true
-		}
-	}
-
-	a.Outcome = contract.Restored
-	if !passes || distrust != nil || d.provable && (a.Doubted || d.shared.Timed && u.SN != d.last.SN+1) {
-		if err := d.prove(t, packet, a, passes, distrust); err != nil {
-			return nil, err
-		}
-	}
-	d.last = u.Values
-	if d.revocable = u.compressed.base == uo1ID && t != &d.template; d.revocable {
-		d.earlier = d.Fields
-	}
-	d.settings = u.settings
-	if t != &d.template {
-		d.adopt(t)
-	}
-	return out, nil
-}
-
-// rebuild returns the template of the flow after the update.
-func (d *decoder) rebuild() *template {
-	return d.shared.pending.build(d.Shape, d.static[:d.staticSize])
-}
-
-// restore completes the headers of packet, and reports whether they pass the CRC.
-func (u *pending) restore(t *template, packet []byte) bool {
-	t.Fill(packet, &u.Values)
-	return t.crc.of(&t.Layout, packet, u.compressed.base.longCRC()) == u.compressed.crc
-}
-
-// adopt makes t and the lists of the update current.
-func (d *decoder) adopt(t *template) {
-	u := &d.shared.pending
-	if u.listsRead != 0 && d.lists == nil {
-		d.lists = new([headers.ListCount]listContext)
-	}
-	for i := range u.lists {
-		if u.listsRead>>i&1 == 0 {
-			continue
-		}
-		l := &d.lists[i]
-		l.learn(&u.lists[i])
-		if !d.revocable {
-			l.current = append(l.current[:0], u.lists[i].items...)
-		}
-	}
-	if d.revocable && u.listsRead != 0 { // UO-1-ID teaches items, but no list (RFC 4815, 6.2)
-		u.listsRead = 0
-		t = d.rebuild()
-	}
-	d.set(t)
-}
-
-// decodeFull decodes an IR or IR-DYN packet (RFC 3095, 5.7.7).
-func (d *decoder) decodeFull(dst []byte, a *contract.Arrival) ([]byte, error) {
-	if !a.IsFullHeader() {
-		return nil, wire.ErrNoContext // a RoHCv2 flow has taken over the CID
-	}
-	u, r := &d.shared.pending, wire.Reader{Data: a.Rest}
-	profile, crc := headers.Profile(r.Octet()), r.Octet()
-	sh, static, err := d.staticOf(&r, a, profile)
 	if err != nil {
 		return nil, err
 	}
-	same := a.State != contract.NoContext && sh == d.Shape && bytes.Equal(static, d.static[:d.staticSize])
-	if same {
-		u.begin(d)
-	} else if u.begin(nil); !a.IsIR() {
-		u.context = d.lists
+	out := u.restore(dst)
+	packet := out[len(dst):]
+	a.Outcome = contract.Restored
+	if passes := u.passes(packet); !passes || distrust != nil || d.shared.MustProve(d.proof, a.Doubted) {
+		if err := d.prove(u, packet, a, passes, distrust); err != nil {
+			return nil, err
+		}
 	}
-	hasDynamic := a.First != wire.TypeIR
-	if hasDynamic {
-		err = u.readDynamic(&r, sh, a.IsIR())
-	}
-	switch {
-	case r.Short:
-		return nil, wire.ErrTruncated
-	case err != nil:
-		return nil, err
-	case fullHeaderCRC(a, r.At) != crc:
-		return nil, wire.ErrCRC
-	}
-	t := &d.template
-	if !same || u.listsRead != 0 || u.Fields != d.Fields {
-		t = u.build(sh, static)
-	}
-	if !t.Holds(len(r.Rest())) {
-		return nil, wire.ErrTooLong
-	}
-
-	if !same {
-		d.replace(static, u.context == nil)
-	}
-	d.settings = u.settings
-	d.last = u.Values
-	d.revocable = false
-	if t != &d.template {
-		d.adopt(t)
-	}
-	if !hasDynamic {
-		a.Outcome = contract.StaticOnly
-		return dst, nil
-	}
-	out := append(append(dst, t.Bytes...), r.Rest()...)
-	t.Fill(out[len(dst):], &u.Values)
-	a.Outcome, d.hasDynamic = contract.Restored, true
-	d.provable = d.proves(out[len(dst):])
-	if u.implied != 0 && !d.provable {
-		d.weighExtensionBit(out[len(dst):])
-	}
+	d.accept(u, v)
 	return out, nil
 }
 
-func (d *decoder) proves(packet []byte) bool {
-	return d.Profile == headers.RTP && d.hasChecksum && d.ChecksumError(packet) == 0
+// readCompressed reads a packet of type 0, 1 or 2.
+func (d *decoder) readCompressed(u *reading, from *flowState, a *contract.Arrival) error {
+	r := wire.Reader{Data: a.Rest}
+	u.begin(from, d.tables)
+	u.full = false
+	if err := u.readCompressed(&r, a.First, &d.Shape); err != nil {
+		return err
+	}
+	u.disputed = u.disputed || u.isUO1ID() && u.settings != from.settings
+	u.infer(d.Profile, &from.last)
+	return d.frame(u, d.Shape, d.static(), r.Rest(), from != &d.flowState)
 }
 
-// staticOf returns the static chain in an IR, or the one that an IR-DYN leans on.
-func (d *decoder) staticOf(r *wire.Reader, a *contract.Arrival, profile headers.Profile) (headers.Shape, []byte, error) {
-	if a.IsIR() {
-		return readStatic(r, profile)
+// frame gives a reading its template and its payload. foreign says that the
+// context's template is not that of the state that the reading began from.
+func (d *decoder) frame(u *reading, sh headers.Shape, static, payload []byte, foreign bool) error {
+	if u.template, u.payload = &d.template, payload; foreign || u.listsRead != 0 || u.Fields != d.Fields {
+		u.build(sh, static)
 	}
-	sh, static := d.Shape, d.static[:d.staticSize]
-	switch {
-	case r.Short:
-		return sh, nil, wire.ErrTruncated
-	case d.hasDynamic && d.shared.Timed && a.Age >= max(broadcast.RepairHorizon, d.shared.Trust):
-		return sh, nil, wire.ErrStale
-	case profile == sh.Profile:
-		return sh, static, nil
-	case profile == headers.UDP: // a flow that has turned out not to be RTP (RFC 3095, 5.11.1)
-		sh.Profile = profile
-		return sh, static[:len(static)-headers.SSRCSize], nil
-	case profile > headers.UDP:
-		return sh, nil, wire.ErrProfile
+	if !u.template.Holds(len(payload)) {
+		return wire.ErrTooLong
 	}
-	return sh, nil, wire.ErrNoContext
+	return nil
 }
 
-// replace gives the context to another flow.
-func (d *decoder) replace(static []byte, forgetLists bool) {
-	d.staticSize, d.hasDynamic = uint8(copy(d.static[:], static)), false
-	if d.lists != nil && forgetLists {
-		for i := range d.lists {
-			d.lists[i].forget()
+// accept updates the context from a reading that has passed its checks.
+func (d *decoder) accept(u *reading, v verdict) {
+	if v == undisputed {
+		u.apply(&d.flowState)
+	} else {
+		u = d.settle(u, v)
+	}
+	if u.template == &d.template && v == undisputed {
+		return
+	}
+	if u.listsRead != 0 && d.tables == nil {
+		d.tables = new([headers.ListCount]listTable)
+	}
+	for i := range u.lists {
+		if u.listsRead>>i&1 != 0 {
+			d.tables[i].learn(&u.lists[i])
 		}
 	}
-}
-
-// fullHeaderCRC returns the CRC of an IR or IR-DYN header that ends at a.rest[end].
-func fullHeaderCRC(a *contract.Arrival, end int) byte {
-	crcAt := len(a.Header) - len(a.Rest) + 1
-	return wire.CRC8.Add(wire.CRC8.Add8(wire.CRC8.Add(wire.CRC8Init, a.Header[:crcAt]), 0), a.Rest[2:end])
+	d.build(u.template.Shape, d.static(), &d.Fields,
+		&[headers.ListCount][]byte{d.list(headers.Inner), d.list(headers.Outer), d.list(headers.CSRCList)})
 }
 
 func (d *decoder) AppendFeedback(data []byte, kind wire.AckType) []byte {

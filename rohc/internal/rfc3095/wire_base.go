@@ -234,3 +234,48 @@ func snShift(profile headers.Profile, n uint8) int32 {
 
 // tsShift returns p for n bits of timestamp, n being at least 2 (RFC 3095, 5.7).
 func tsShift(n uint8) int32 { return 1<<(min(n, 32)-2) - 1 }
+
+// readCompressed reads a header of type 0, 1 or 2 up to the payload.
+func (u *reading) readCompressed(r *wire.Reader, first byte, sh *headers.Shape) error {
+	c := &u.compressed
+	if first < type1 {
+		*c = compressed{sn: wlsb.Low(uint32(first>>3), 4), crc: first & 0b111}
+	} else if err := u.readLonger(r, first, sh); err != nil {
+		return err
+	}
+	if u.idMode[headers.Outer] == headers.IDRandom {
+		u.ID[headers.Outer] = r.Uint16()
+	}
+	if u.idMode[headers.Inner] == headers.IDRandom {
+		u.ID[headers.Inner] = r.Uint16()
+	}
+	if u.hasChecksum {
+		u.Checksum = r.Uint16()
+	}
+	if r.Short {
+		return wire.ErrTruncated
+	}
+	return nil
+}
+
+func (u *reading) readLonger(r *wire.Reader, first byte, sh *headers.Shape) error {
+	c, again := &u.compressed, *r
+	_, hadID := u.idHeader()
+	if !c.readBase(r, first, sh.Profile, hadID) {
+		return nil
+	}
+	ext := r.Octet()
+	if extension(ext>>6) != ext3 {
+		c.readExtension(r, ext)
+		return nil
+	}
+	flags, err := u.readExtension3Flags(r, ext, sh)
+	if err != nil {
+		return err
+	}
+	// A new RND flag may give the base header another meaning (RFC 4815, 8.3).
+	if _, hasID := u.idHeader(); hasID != hadID && c.base.longCRC() {
+		c.readBase(&again, first, sh.Profile, hasID)
+	}
+	return u.readExtension3Fields(r, flags, c, sh)
+}

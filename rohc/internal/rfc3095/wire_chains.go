@@ -119,8 +119,8 @@ func readStatic(r *wire.Reader, profile headers.Profile) (headers.Shape, []byte,
 	return sh, r.Data[start:r.At], nil
 }
 
-// readDynamic reads the dynamic chain of an IR or, if !IsIR, an IR-DYN header.
-func (u *pending) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error {
+// readDynamic reads the dynamic chain of an IR or, if !isIR, an IR-DYN header.
+func (u *reading) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error {
 	for i := sh.Outermost(); i >= headers.Inner; i-- {
 		u.IP[i] = headers.IPFields{TOS: r.Octet(), TTL: r.Octet()}
 		if !sh.V6[i] {
@@ -128,7 +128,7 @@ func (u *pending) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error
 			flags := r.Octet()
 			u.IP[i].DF, u.idMode[i] = flags&flagDF != 0, idModeOf(flags)
 		}
-		if err := u.readChainList(r, i, !isIR); err != nil { // see decompressor_librohc.go
+		if err := u.readChainList(r, i, !isIR); err != nil {
 			return err
 		}
 		if !sh.V6[i] && len(u.list(i)) > 0 {
@@ -142,8 +142,11 @@ func (u *pending) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error
 		return nil
 	}
 	first, second := r.Octet(), r.Octet()
-	u.implied = u.RTPBits & wire.Flag(first&dynamicRX == 0, headers.RTPExtension)
-	u.RTPBits, u.Marker, u.PayloadType = first&headers.RTPPadding, second&headers.RTPMarker != 0, second&^headers.RTPMarker
+	bits := first & headers.RTPPadding
+	if first&dynamicRX == 0 && !isIR {
+		bits |= u.keptBit(headers.RTPExtension)
+	}
+	u.RTPBits, u.Marker, u.PayloadType = bits, second&headers.RTPMarker != 0, second&^headers.RTPMarker
 	u.SN, u.TS = r.Uint16(), r.Uint32()
 	if !r.Short && first&headers.RTPVersionMask != headers.RTPVersion {
 		return errRTPVersion
@@ -160,8 +163,9 @@ func (u *pending) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error
 }
 
 // readChainList reads list i, unless it is the bare empty list and changes nothing.
-func (u *pending) readChainList(r *wire.Reader, i int, emptyKeeps bool) error {
-	if rest := r.Rest(); len(rest) > 0 && rest[0] == 0 && (emptyKeeps || len(u.list(i)) == 0) {
+// disputed says that librohc sends that for a list that has not changed.
+func (u *reading) readChainList(r *wire.Reader, i int, disputed bool) error {
+	if rest := r.Rest(); len(rest) > 0 && rest[0] == 0 && (len(u.list(i)) == 0 || disputed && u.keeps()) {
 		r.At++
 		return nil
 	}

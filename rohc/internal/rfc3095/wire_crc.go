@@ -70,3 +70,9 @@ func (f fold) thenIP(h []byte, v6 bool) fold {
 	}
 	return f.then(binary.BigEndian.Uint64(ip[2:])>>32<<16|uint64(ip[10])<<8|uint64(ip[11]), 6)
 }
+
+// fullHeaderCRC returns the CRC of an IR or IR-DYN header that ends at f.Rest[end].
+func fullHeaderCRC(f *wire.Frame, end int) byte {
+	crcAt := len(f.Header) - len(f.Rest) + 1
+	return wire.CRC8.Add(wire.CRC8.Add8(wire.CRC8.Add(wire.CRC8Init, f.Header[:crcAt]), 0), f.Rest[2:end])
+}

@@ -130,7 +130,7 @@ type extension3Flags struct {
 }
 
 // readExtension3Flags reads the IP flags, and applies those that are values.
-func (u *pending) readExtension3Flags(r *wire.Reader, first byte, sh *headers.Shape) (extension3Flags, error) {
+func (u *reading) readExtension3Flags(r *wire.Reader, first byte, sh *headers.Shape) (extension3Flags, error) {
 	f := extension3Flags{first: first}
 	hasOuter := sh.Profile == headers.UDP && first&ext3UDPOuter != 0
 	if first&ext3IP != 0 {
@@ -146,7 +146,7 @@ func (u *pending) readExtension3Flags(r *wire.Reader, first byte, sh *headers.Sh
 	return f, nil
 }
 
-func (u *pending) readIPFlags(r *wire.Reader, i int) byte {
+func (u *reading) readIPFlags(r *wire.Reader, i int) byte {
 	flags := r.Octet()
 	if mode := u.idMode[i]; mode != headers.IDAbsent {
 		// Extension 3 has no SID flag, so that one stays as it is.
@@ -157,7 +157,7 @@ func (u *pending) readIPFlags(r *wire.Reader, i int) byte {
 }
 
 // readExtension3Fields reads what follows the flags.
-func (u *pending) readExtension3Fields(r *wire.Reader, f extension3Flags, c *compressed, sh *headers.Shape) error {
+func (u *reading) readExtension3Fields(r *wire.Reader, f extension3Flags, c *compressed, sh *headers.Shape) error {
 	isRTP := sh.Profile == headers.RTP
 	if f.first&ext3SN != 0 {
 		c.sn.Push(uint32(r.Octet()), 8)
@@ -189,7 +189,7 @@ func (u *pending) readExtension3Fields(r *wire.Reader, f extension3Flags, c *com
 	return nil
 }
 
-func (u *pending) readIPFields(r *wire.Reader, i int, flags byte, sh *headers.Shape) error {
+func (u *reading) readIPFields(r *wire.Reader, i int, flags byte, sh *headers.Shape) error {
 	if flags&ipTOS != 0 {
 		u.IP[i].TOS = r.Octet()
 	}
@@ -219,18 +219,20 @@ func (u *pending) readIPFields(r *wire.Reader, i int, flags byte, sh *headers.Sh
 	return nil
 }
 
-func (u *pending) readRTPFields(r *wire.Reader, c *compressed) error {
+func (u *reading) readRTPFields(r *wire.Reader, c *compressed) error {
 	flags := r.Octet()
 	marker := flags&rtpHasMarker != 0
 	if c.base.hasMarker() && marker != c.marker && !r.Short {
 		return errMarker // RFC 4815, 8.4
 	}
-	u.implied = u.RTPBits & wire.Flag(flags&rtpHasType == 0, headers.RTPPadding)
-	c.marker, u.RTPBits = marker, wire.Flag(flags&rtpHasX != 0, headers.RTPExtension)
+	bits := wire.Flag(flags&rtpHasX != 0, headers.RTPExtension)
 	if flags&rtpHasType != 0 {
 		b := r.Octet()
-		u.RTPBits, u.PayloadType = u.RTPBits|wire.Flag(b&rtpTypeP != 0, headers.RTPPadding), b&^rtpTypeP
+		bits, u.PayloadType = bits|wire.Flag(b&rtpTypeP != 0, headers.RTPPadding), b&^rtpTypeP
+	} else {
+		bits |= u.keptBit(headers.RTPPadding)
 	}
+	c.marker, u.RTPBits = marker, bits
 	if flags&rtpHasCSRC != 0 {
 		if err := u.readList(r, headers.CSRCList); err != nil {
 			return err

@@ -23,7 +23,6 @@ const (
 
 	xiHasItem = 0x80 // in an 8-bit XI
 
-	maxGenerations = 16 // reference lists that a decompressor keeps
 )
 
 // itemSize returns the size of the item that b begins with, in list i.
@@ -95,38 +94,6 @@ func (l *sentList) append(dst []byte, i int, whole bool) []byte {
 	return append(dst, l.items[known:]...)
 }
 
-// listContext is the decompressor's side of a list.
-type listContext struct {
-	current     []byte
-	table       [][]byte     // the translation table, by index
-	generations []generation // oldest first
-}
-
-type generation struct {
-	id    byte
-	items []byte
-}
-
-// forget empties c but keeps its buffers.
-func (c *listContext) forget() {
-	c.current = c.current[:0]
-	for i := range c.table {
-		c.table[i] = c.table[i][:0]
-	}
-	for i := range c.generations {
-		c.generations[i].items = c.generations[i].items[:0]
-	}
-}
-
-func (c *listContext) reference(id byte) []byte {
-	for _, g := range c.generations {
-		if g.id == id {
-			return g.items
-		}
-	}
-	return nil
-}
-
 // listUpdate is a list that has been read but has not yet passed a CRC.
 type listUpdate struct {
 	items   []byte
@@ -134,6 +101,8 @@ type listUpdate struct {
 	entries []tableEntry
 	gen     byte
 	hasGen  bool
+	ref     byte // the generation that was edited, if hasRef
+	hasRef  bool
 }
 
 // tableEntry is an item that came with its index. It aliases the packet.
@@ -143,7 +112,7 @@ type tableEntry struct {
 }
 
 // read decodes list i in any of the four schemes. c is left as it is.
-func (u *listUpdate) read(r *wire.Reader, i int, c *listContext) error {
+func (u *listUpdate) read(r *wire.Reader, i int, c *listTable) error {
 	first := r.Octet()
 	u.items, u.kept, u.entries = u.items[:0], u.kept[:0], u.entries[:0]
 	if u.hasGen = first&listHasGen != 0; u.hasGen {
@@ -151,7 +120,7 @@ func (u *listUpdate) read(r *wire.Reader, i int, c *listContext) error {
 	}
 	// The generic scheme is an insertion of every item into an empty list.
 	insertions := ^(uint16(0xffff) >> (first & 0x0f))
-	if first&(listRemoves|listInserts) != 0 {
+	if u.hasRef = first&(listRemoves|listInserts) != 0; u.hasRef {
 		var err error
 		if insertions, err = u.readEdits(r, i, first, c); err != nil {
 			return err
@@ -185,8 +154,9 @@ func (u *listUpdate) read(r *wire.Reader, i int, c *listContext) error {
 
 // readEdits applies the removals to the reference list and returns the
 // insertion mask.
-func (u *listUpdate) readEdits(r *wire.Reader, i int, first byte, c *listContext) (uint16, error) {
-	ref := c.reference(r.Octet())
+func (u *listUpdate) readEdits(r *wire.Reader, i int, first byte, c *listTable) (uint16, error) {
+	u.ref = r.Octet()
+	ref := c.reference(u.ref)
 	var removals, insertions uint16
 	if first&listRemoves != 0 {
 		removals = readMask(r)
@@ -240,15 +210,15 @@ func readXIs(r *wire.Reader, xis []byte, first byte) []byte {
 	return xis
 }
 
-func (u *listUpdate) readItem(r *wire.Reader, i int, xi byte, c *listContext) ([]byte, error) {
+func (u *listUpdate) readItem(r *wire.Reader, i int, xi byte, c *listTable) ([]byte, error) {
 	index := xi &^ xiHasItem
 	var item []byte
 	if xi&xiHasItem != 0 {
 		item = r.Take(itemSize(i, r.Rest()))
 		u.entries = append(u.entries, tableEntry{index, item})
 	} else {
-		if int(index) < len(c.table) {
-			item = c.table[index]
+		if int(index) < len(c.items) {
+			item = c.items[index]
 		}
 		for _, e := range u.entries {
 			if e.index == index {
@@ -265,29 +235,4 @@ func (u *listUpdate) readItem(r *wire.Reader, i int, xi byte, c *listContext) ([
 		return nil, errExtension
 	}
 	return item, nil
-}
-
-// learn takes the table entries and the generation of a verified list.
-func (c *listContext) learn(u *listUpdate) {
-	for _, e := range u.entries {
-		for len(c.table) <= int(e.index) {
-			c.table = append(c.table, nil)
-		}
-		c.table[e.index] = append(c.table[e.index][:0], e.item...)
-	}
-	if !u.hasGen {
-		return
-	}
-	// The new generation goes last, in the buffer of its namesake or of the oldest.
-	at := 0
-	for at < len(c.generations) && c.generations[at].id != u.gen {
-		at++
-	}
-	if at == maxGenerations {
-		at = 0
-	} else if at == len(c.generations) {
-		c.generations = append(c.generations, generation{})
-	}
-	g := generation{u.gen, append(c.generations[at].items[:0], u.items...)}
-	c.generations = append(append(c.generations[:at], c.generations[at+1:]...), g)
 }
