@@ -57,6 +57,8 @@ type source struct {
 	ssrc        uint32
 	csrcs       []uint32
 	size        int
+	silent      bool   // the payload is zeros
+	checksum    uint16 // of the latest packet
 }
 
 func newSource(seed uint64, v6 ...bool) *source {
@@ -141,6 +143,9 @@ func (s *source) packet() []byte {
 	for range s.size {
 		b = append(b, byte(s.rng.Uint32()))
 	}
+	if s.silent {
+		clear(b[len(b)-s.size:])
+	}
 	if s.bits&0x10 != 0 && s.size >= 4 {
 		be.PutUint32(b[len(b)-s.size:], 0xbede0000|uint32(s.size/8))
 	}
@@ -154,6 +159,7 @@ func (s *source) packet() []byte {
 	default:
 		be.PutUint16(b[6:], sum)
 	}
+	s.checksum = be.Uint16(b[6:])
 	next := byte(17)
 	for i := len(s.ip) - 1; i >= 0; i-- {
 		if b, next = s.ip[i].wrap(next, b), 4; s.ip[i].v6 {

@@ -44,7 +44,7 @@ func crcOrder(p []byte) []byte {
 	return slices.Concat(p[:2], p[6:10], p[12:24], p[28:29], p[36:], p[2:6], p[10:12], p[24:28], p[29:36])
 }
 
-// handmade is a flow with no checksum and no payload, and its decompressor.
+// handmade is a flow with no payload, and its decompressor.
 type handmade struct {
 	*link
 	*source
@@ -52,10 +52,26 @@ type handmade struct {
 
 func newHandmade(t *testing.T, v6 ...bool) handmade {
 	t.Helper()
+	return newHandmadeFor(t, rohc.DecompressorConfig{}, false, v6...)
+}
+
+func newHandmadeFor(t *testing.T, cfg rohc.DecompressorConfig, checksum bool, v6 ...bool) handmade {
+	t.Helper()
 	h := handmade{newLink(t, rohc.CompressorConfig{}), newSource(1, v6...)}
-	h.size, h.noChecksum = 0, true
+	var err error
+	h.far, err = rohc.NewDecompressor(cfg)
+	require.NoError(t, err)
+	h.size, h.noChecksum = 0, !checksum
 	h.run(h.source, 6)
 	return h
+}
+
+// send completes the compressed header of packet p with its UDP checksum, if any.
+func (h handmade) send(header, p []byte) error {
+	if !h.noChecksum {
+		header = be.AppendUint16(header, h.checksum)
+	}
+	return h.try(header, p)
 }
 
 // uor2 sends the next packet as UOR-2-ID, or on IPv6 as UOR-2, with the given extension.
@@ -65,18 +81,18 @@ func (h handmade) uor2(extension string) error {
 	if scaled := byte(h.ts / h.stride); h.ip[0].v6 {
 		base[0], base[1] = 0xc0|scaled>>1&0x1f, base[1]|scaled<<7
 	}
-	return h.try(append(base, testkit.Hex(h.tb, extension)...), p)
+	return h.send(append(base, testkit.Hex(h.tb, extension)...), p)
 }
 
 func (h handmade) uo1ID(extension string) error {
 	p := h.next()
 	base := []byte{0x80 | byte(h.ip[0].id-h.sn)&0x1f, 0x80 | byte(h.sn)&0x0f<<3 | slowCRC(crcOrder(p), 3, 0, 1)}
-	return h.try(append(base, testkit.Hex(h.tb, extension)...), p)
+	return h.send(append(base, testkit.Hex(h.tb, extension)...), p)
 }
 
 func (h handmade) uo0(prefix ...byte) error {
 	p := h.next()
-	return h.try(append(prefix, byte(h.sn)&0x0f<<3|slowCRC(crcOrder(p), 3, 0, 1)), p)
+	return h.send(append(prefix, byte(h.sn)&0x0f<<3|slowCRC(crcOrder(p), 3, 0, 1)), p)
 }
 
 // full completes an IR or IR-DYN header.
@@ -92,7 +108,11 @@ func (h handmade) static() []byte {
 
 // dynamic returns the dynamic chain up to the RTP part or, in the UDP profile, the SN.
 func (h handmade) dynamic() []byte {
-	return append(be.AppendUint16([]byte{h.ip[0].tos, h.ip[0].ttl}, h.ip[0].id), 0xa0, 0, 0, 0)
+	b := []byte{h.ip[0].tos, h.ip[0].ttl}
+	if !h.ip[0].v6 {
+		b = append(be.AppendUint16(b, h.ip[0].id), 0xa0)
+	}
+	return be.AppendUint16(append(b, 0), h.checksum)
 }
 
 func (h handmade) dynamicRTP(first byte, rest ...byte) []byte {
@@ -138,16 +158,10 @@ func TestExtensionHeadersInExtension3(t *testing.T) {
 	require.NoError(t, h.uo0())
 }
 
-func TestFieldsInUO1IDNeedNotLast(t *testing.T) {
+func TestUO1IDTeachesItemsButNoList(t *testing.T) {
 	h := newHandmade(t)
-	h.ip[0].ttl = 65
-	require.NoError(t, h.uo1ID("ca 64 41"))
-	h.ip[0].ttl = 64
-	require.NoError(t, h.uo0())
-	require.NoError(t, h.uo0())
-
 	h.csrcs = []uint32{10}
-	require.NoError(t, h.uo1ID("c9 44 01 80 0000000a"))
+	require.NoError(t, h.uo1ID("c9 44 21 01 80 0000000a"))
 	h.csrcs = nil
 	require.NoError(t, h.uo0())
 	h.csrcs = []uint32{10}
