@@ -58,6 +58,9 @@ type CompressorConfig struct {
 	// are kept to the odd CIDs, and those carry only full headers until older
 	// contexts have expired: for 1.8 s from the first packet, with 40 ms periods.
 	StableCIDs bool
+	// ReorderRatio lets RoHCv2 packets arrive late. It travels in the packets, so
+	// the Decompressor needs no setting. The default is ReorderNone.
+	ReorderRatio ReorderRatio
 }
 
 // CompressorStats counts what a Compressor has done.
@@ -115,6 +118,8 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 		return nil, fmt.Errorf("%w: Repetitions %d is not from 1 to %d", ErrConfig, cfg.Repetitions, wlsb.MaxDepth)
 	case cfg.StableCIDs && !t.Timed:
 		return nil, fmt.Errorf("%w: StableCIDs needs Refresh or Period", ErrConfig)
+	case cfg.ReorderRatio > ReorderThreeQuarters:
+		return nil, fmt.Errorf("%w: ReorderRatio %d is not from 0 to 3", ErrConfig, cfg.ReorderRatio)
 	}
 	c := &Compressor{
 		settings:       contract.Settings{Framing: ch, Timing: t, Repetitions: uint8(max(cfg.Repetitions, 1)), NoStaticID: cfg.NoStaticID},
@@ -124,6 +129,7 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 		refresh:        clock.Grid{Epoch: clock.At(cfg.Epoch), Step: cfg.Refresh},
 		table:          table{seed: maphash.MakeSeed()},
 	}
+	c.settings.ReorderRatio = uint8(cfg.ReorderRatio)
 	if !t.Timed {
 		c.settings.Repetitions = uint8(cmp.Or(cfg.Repetitions, defaultRepetitions))
 		c.settings.Depth = c.settings.Repetitions

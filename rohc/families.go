@@ -6,6 +6,7 @@ import (
 	"github.com/mcx-go/mbms/rohc/internal/contract"
 	"github.com/mcx-go/mbms/rohc/internal/headers"
 	"github.com/mcx-go/mbms/rohc/internal/rfc3095"
+	"github.com/mcx-go/mbms/rohc/internal/rfc5225"
 	"github.com/mcx-go/mbms/rohc/internal/uncompressed"
 )
 
@@ -21,6 +22,7 @@ type family struct {
 var families = [...]family{
 	{[]Profile{ProfileUncompressed}, uncompressed.NewCompression, uncompressed.NewDecompression},
 	{[]Profile{ProfileRTP, ProfileUDP}, rfc3095.NewCompression, rfc3095.NewDecompression},
+	{[]Profile{ProfileRTPv2, ProfileUDPv2, ProfileIPv2}, rfc5225.NewCompression, rfc5225.NewDecompression},
 }
 
 const familyCount = len(families)

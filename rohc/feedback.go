@@ -4,7 +4,6 @@ import (
 	"cmp"
 
 	"github.com/mcx-go/mbms/rohc/internal/contract"
-	"github.com/mcx-go/mbms/rohc/internal/rfc3095"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
 )
 
@@ -31,7 +30,11 @@ func (c *Compressor) feedback(data []byte) error {
 	if f == nil {
 		return ErrNoContext
 	}
-	if err := f.encoders[f.family].Feedback(&f.Control, data, size); err != nil {
+	if kind, ok := c.otherVersionsFeedback(f, data, size); ok {
+		if kind != wire.ACK {
+			f.FullHeaders = c.settings.Repetitions
+		}
+	} else if err := f.encoders[f.family].Feedback(&f.Control, data, size); err != nil {
 		return err
 	}
 	c.stats.NACKs += uint64(wire.Flag(wire.AckTypeOf(data[size:]) != wire.ACK, 1))
@@ -52,7 +55,7 @@ func (d *Decompressor) AppendFeedback(dst []byte) []byte {
 func (d *Decompressor) send(c *context, kind wire.AckType) {
 	d.report = d.framing.AppendFeedbackCID(d.report[:0], d.arrival.CID)
 	if c.state == contract.NoContext {
-		d.report = rfc3095.AppendReport(d.report, kind, 0, false)
+		d.report = d.profiles.appendNoContext(d.report)
 	} else {
 		d.report = c.decoders[c.family].AppendFeedback(d.report, kind)
 	}

@@ -10,8 +10,9 @@ import (
 type Settings struct {
 	wire.Framing
 	broadcast.Timing
-	Repetitions uint8
-	NoStaticID  bool
+	Repetitions  uint8
+	NoStaticID   bool
+	ReorderRatio uint8 // in quarters
 }
 
 // Compression is a family's part of one Compressor.

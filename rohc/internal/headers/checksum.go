@@ -32,10 +32,10 @@ const (
 	ChecksumWrong
 )
 
-// CheckUDP checks a packet that Packet.Parse has accepted in this profile. In a
-// profile without a UDP header the checksum counts as absent.
+// CheckUDP checks a packet that Packet.Parse has accepted in this profile. In the
+// uncompressed profile the checksum counts as absent.
 func CheckUDP(packet []byte, profile Profile) ChecksumState {
-	if profile != RTP && profile != UDP {
+	if profile == Uncompressed || profile == IP && ProtocolOf(packet) != ProtocolUDP {
 		return ChecksumAbsent
 	}
 	var l Layout
@@ -51,8 +51,26 @@ func CheckUDP(packet []byte, profile Profile) ChecksumState {
 		}
 		l.UDPAt += uint16(size)
 	}
-	switch {
-	case binary.BigEndian.Uint16(packet[l.UDPAt+6:]) == 0:
+	return l.CheckUDP(packet)
+}
+
+// ProtocolOf returns the type of what follows the first IP header of a packet.
+func ProtocolOf(packet []byte) byte {
+	if packet[0]>>4 == 6 {
+		return packet[6]
+	}
+	return packet[9]
+}
+
+// CheckUDP checks a packet that has this layout. In the IP profile, a UDP header is
+// the start of the payload, and one with the wrong length counts as a wrong checksum.
+func (l *Layout) CheckUDP(packet []byte) ChecksumState {
+	switch udp := packet[l.UDPAt:]; {
+	case l.Profile == IP && ProtocolOf(packet) != ProtocolUDP:
+		return ChecksumAbsent
+	case len(udp) < UDPSize || int(binary.BigEndian.Uint16(udp[4:])) != len(udp):
+		return ChecksumWrong
+	case udp[6]|udp[7] == 0:
 		return ChecksumAbsent
 	case l.ChecksumError(packet) == 0:
 		return ChecksumRight

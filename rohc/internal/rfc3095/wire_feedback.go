@@ -72,3 +72,10 @@ func AppendReport(data []byte, kind wire.AckType, sn uint16, snValid bool) []byt
 	data[len(data)-1] = wire.CRC8.Add(wire.CRC8Init, data)
 	return data
 }
+
+// KindOf returns the type of feedback data whose first cidSize bytes are the CID,
+// and reports whether it is a FEEDBACK-2 of RFC 3095 that a CRC protects.
+func KindOf(data []byte, cidSize int) (kind wire.AckType, ok bool) {
+	r, err := ParseReport(data, cidSize)
+	return r.Kind, err == nil && r.mode != 0
+}
