@@ -1,0 +1,122 @@
+package mcptt
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcx-go/mbms/bearer"
+	"github.com/mcx-go/mbms/floorctl"
+)
+
+// A phone that joins in mid-call must wait for a Map. If it began to decode only
+// then, it would wait again for a full header, and again to fill its de-jitter
+// buffer. So a Client keeps the last packets of each bearer as they came, and
+// decodes a call's share of them when its Map arrives.
+
+const (
+	// backlogSpan is about what a de-jitter buffer holds behind a bearer with FEC.
+	backlogSpan = 200 * time.Millisecond
+	// maxBacklog is the packets of that span on a bearer with 100 calls.
+	maxBacklog = 1024
+	// maxCatchUps bounds the extra work when many groups are mapped at once.
+	maxCatchUps = 8
+)
+
+type radioPacket struct {
+	at   time.Time
+	data []byte
+}
+
+func (b *clientBearer) remember(now time.Time, packet []byte) {
+	if n := b.backlog.Len(); n > 0 && !b.backlog.At(n-1).at.Equal(now) {
+		b.forget(now)
+	}
+	if b.backlog.Len() == maxBacklog {
+		b.backlog.Pop()
+	}
+	slot := b.backlog.Push()
+	slot.at, slot.data = now, append(slot.data[:0], packet...)
+}
+
+func (b *clientBearer) forget(now time.Time) {
+	for b.backlog.Len() > 0 && now.Sub(b.backlog.At(0).at).Abs() > backlogSpan {
+		b.backlog.Pop()
+	}
+}
+
+// startCatchUp decodes the backlog for a new mapping. The bearer's Receiver cannot
+// go back in time, so the mapping gets one of its own. That serves the call until
+// the bearer's has seen a full header and a whole FEC block.
+func (c *Client) startCatchUp(now time.Time, m *mapping) {
+	b := m.bearer
+	if b.forget(now); !m.bound || len(b.catchingUp) == maxCatchUps {
+		return
+	}
+	m.catchUp, _ = newReceiver(b.announcement) // SetBearer has made one
+	m.catchUpEnds, b.catchingUp = now.Add(2*b.lag()), append(b.catchingUp, m)
+	if b.announcement.RoHC != nil {
+		m.catchUpEnds = m.catchUpEnds.Add(2 * b.announcement.RoHC.Refresh)
+	}
+	for _, address := range m.addresses() {
+		follow(m.catchUp, address)
+	}
+
+	type heard struct {
+		at time.Time
+		bearer.Packet
+	}
+	var past []heard
+	for i := range b.backlog.Len() {
+		old := b.backlog.At(i)
+		m.decode(old.at, old.data, func(p bearer.Packet) {
+			if mayBeUnmap(p) {
+				past = past[:0] // what came before was an earlier call, perhaps another group's
+			} else {
+				p.Payload = slices.Clone(p.Payload)
+				past = append(past, heard{old.at, p})
+			}
+		})
+	}
+	for _, p := range past {
+		_ = c.hearMapped(p.at, m, p.Packet) // counted in Stats
+	}
+}
+
+// mayBeUnmap goes by the RTCP subtype, which SRTCP leaves readable. The floor
+// control message with the same subtype, Floor Granted, is never broadcast.
+func mayBeUnmap(p bearer.Packet) bool {
+	const subtypeBits = 0x1f
+	return p.Kind == bearer.KindControl && len(p.Payload) > 0 && floorctl.SubchannelType(p.Payload[0]&subtypeBits) == floorctl.UnmapGroupToBearer
+}
+
+func (c *Client) continueCatchUps(now time.Time, b *clientBearer, packet []byte) {
+	b.endCatchUps(func(m *mapping) bool { return !now.Before(m.catchUpEnds) })
+	var room [maxCatchUps]*mapping
+	for _, m := range append(room[:0], b.catchingUp...) { // a packet may end some of them
+		m.decode(now, packet, func(p bearer.Packet) { _ = c.hearMapped(now, m, p) })
+	}
+}
+
+// decode passes a packet through the mapping's own Receiver, and yields those of
+// its call. The bearer's Receiver reports the errors.
+func (m *mapping) decode(at time.Time, packet []byte, yield func(bearer.Packet)) {
+	r := m.catchUp
+	if r == nil {
+		return
+	}
+	_ = r.Push(at, packet)
+	for p, ok := r.Poll(at); ok && m.bound; p, ok = r.Poll(at) {
+		if p.Kind != bearer.KindGeneralPurpose && m.bearer.bound[p.Destination] == m {
+			yield(p)
+		}
+	}
+}
+
+func (b *clientBearer) endCatchUps(done func(*mapping) bool) {
+	b.catchingUp = slices.DeleteFunc(b.catchingUp, func(m *mapping) bool {
+		if done(m) {
+			m.catchUp = nil
+		}
+		return m.catchUp == nil
+	})
+}
