@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"io"
 	"log"
 	"net"
 	"os"
@@ -23,9 +24,27 @@ type node interface {
 	status() string
 }
 
+// socket is where a node's datagrams and its time come from.
+type socket interface {
+	// read waits for a datagram, or gives os.ErrDeadlineExceeded at wake. Either way
+	// it returns the time that the node should take for the present.
+	read(buf []byte, wake time.Time) (size int, now time.Time, err error)
+	io.Closer
+}
+
+// plainSocket gives the time of reading.
+type plainSocket struct{ *net.UDPConn }
+
+func (s plainSocket) read(buf []byte, wake time.Time) (size int, now time.Time, err error) {
+	if err = s.SetReadDeadline(wake); err == nil {
+		size, err = s.Read(buf)
+	}
+	return size, time.Now(), err
+}
+
 // serve is the event loop. It waits for a datagram or the node's deadline,
 // whichever comes first, until ctx ends. It closes conn.
-func serve(ctx context.Context, conn *net.UDPConn, n node, progress *log.Logger) error {
+func serve(ctx context.Context, conn socket, n node, progress *log.Logger) error {
 	ctx, cancel := context.WithCancel(ctx)
 	closed := make(chan struct{})
 	context.AfterFunc(ctx, func() {
@@ -35,10 +54,10 @@ func serve(ctx context.Context, conn *net.UDPConn, n node, progress *log.Logger)
 	defer func() { cancel(); <-closed }()
 
 	buf := make([]byte, 1<<16)
-	nextStatus := time.Now().Add(time.Second)
+	now := time.Now()
+	nextStatus := now.Add(time.Second)
 	var refused error // the latest, which is logged with the status and no more often
 	for {
-		now := time.Now()
 		err := n.poll(now)
 		if !now.Before(nextStatus) {
 			if progress.Print(n.status()); refused != nil {
@@ -51,17 +70,19 @@ func serve(ctx context.Context, conn *net.UDPConn, n node, progress *log.Logger)
 			wake = at
 		}
 		size := 0
-		if err = errors.Join(err, conn.SetReadDeadline(wake)); err == nil {
-			size, err = conn.Read(buf)
+		if err == nil {
+			size, now, err = conn.read(buf, wake)
 		}
 		switch {
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, os.ErrDeadlineExceeded):
+		case errors.Is(err, errUndated):
+			refused = err
 		case err != nil:
 			return err
 		default:
-			if err := n.receive(time.Now(), buf[:size]); err != nil {
+			if err := n.receive(now, buf[:size]); err != nil {
 				refused = err
 			}
 		}

@@ -41,6 +41,15 @@ type station struct {
 	node
 }
 
+// socket returns the station's socket as its event loop reads it. A phone must
+// know when each packet arrived. The other nodes act at the time of reading.
+func (s station) socket() socket {
+	if _, ok := s.node.(*phone); ok {
+		return newDatedSocket(s.conn)
+	}
+	return plainSocket{s.conn}
+}
+
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	o, err := parseFlags(args, stdout)
 	if err != nil {
@@ -66,7 +75,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	for i, s := range stations {
 		running.Go(func() {
 			defer cancel()
-			errs[i] = serve(ctx, s.conn, s, log.New(shared, fmt.Sprintf("%-8s ", s.name), 0))
+			errs[i] = serve(ctx, s.socket(), s, log.New(shared, fmt.Sprintf("%-8s ", s.name), 0))
 		})
 	}
 	running.Wait()
@@ -118,10 +127,10 @@ func report(o *options, stations []station, stdout io.Writer) (err error) {
 		}
 	}
 	if p, ok := stations[0].node.(*phone); ok {
-		r.SetHeard(p.Phone)
+		r.SetEar(&p.ear)
 		r.BlocksLost, r.LongestOutage = p.blocksLost, p.longestOutage.Milliseconds()
 		if o.out != "" {
-			err = p.Recording.Save(o.out)
+			err = p.ear.Recording.Save(o.out)
 		}
 	}
 	if o.json && err == nil {

@@ -24,7 +24,7 @@ func TestACallCrossesLoopback(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), "heard.awb")
 	var stdout, stderr bytes.Buffer
-	require.NoError(t, run(t.Context(), []string{"-duration", "2s", "-loss", "0.1", "-json", "-out", path}, &stdout, &stderr))
+	require.NoError(t, run(t.Context(), []string{"-duration", "2s", "-loss", "0.1", "-payload", "bandwidth-efficient", "-json", "-out", path}, &stdout, &stderr))
 	var r result
 	require.NoError(t, json.Unmarshal(stdout.Bytes(), &r))
 	require.Greater(t, r.FramesPlayed, r.FramesSent/2)

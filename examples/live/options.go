@@ -56,7 +56,7 @@ type options struct {
 func (o *options) runs(r role) bool { return o.role == roleAll || o.role == r }
 
 func parseFlags(args []string, help io.Writer) (*options, error) {
-	o := new(options)
+	o := &options{addresses: call.NewAddresses(false)}
 	f := flag.NewFlagSet("live", flag.ContinueOnError)
 	f.StringVar((*string)(&o.role), "role", string(roleAll), "the node to run: server, bmsc, enb, phone or all")
 	in := f.String("in", "", "AMR-WB `file` to send (default: built-in speech)")
@@ -68,7 +68,8 @@ func parseFlags(args []string, help io.Writer) (*options, error) {
 	period := f.Duration("msp", 40*time.Millisecond, "MCH scheduling period, the same for all nodes")
 	refresh := f.Duration("refresh", 80*time.Millisecond, "interval between full headers, the same for all nodes")
 	f.DurationVar(&o.allowance, "allowance", 40*time.Millisecond, "SYNC delay allowance: how late the BM-SC and M1 may be")
-	outside := f.String("rtp", "", "take RTP (octet-aligned AMR-WB) at this `address`, instead of sending -in")
+	f.Var(&o.addresses.Format, "payload", "AMR-WB payload `format`, the same for all nodes: octet-aligned (the default) or bandwidth-efficient")
+	outside := f.String("rtp", "", "take RTP (AMR-WB, as -payload says) at this `address`, instead of sending -in")
 	bmsc := f.String("bmsc", "127.0.0.1:27001", "the BM-SC's MB2-U `address`; without -role, any free port by default")
 	enb := f.String("enb", "127.0.0.1:2152", "the eNB's M1 `address`; likewise")
 	phones := f.String("phones", "127.0.0.1:27002,127.0.0.1:27003", "the phones' `addresses`; likewise; -role phone listens at the first")
@@ -119,7 +120,6 @@ func parseFlags(args []string, help io.Writer) (*options, error) {
 
 	// Every node works out the announcement for itself. In a network the server
 	// would get it from the BM-SC over MB2-C, and pass it to the phones over SIP.
-	o.addresses = call.NewAddresses(false)
 	req := o.addresses.Request()
 	req.Period, req.RoHC.Refresh = *period, *refresh
 	o.announcement, _, err = bearer.Accept(req)

@@ -8,16 +8,23 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mcx-go/mbms/bearer"
+	"github.com/mcx-go/mbms/bearer/mcptt"
 	"github.com/mcx-go/mbms/examples/internal/awb"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/examples/internal/sim"
+	"github.com/mcx-go/mbms/floorctl"
 	"github.com/mcx-go/mbms/msp"
 )
 
 // phone takes transport blocks, loses some, and plays a frame every 20 ms.
 type phone struct {
-	*call.Phone
 	channel  *sim.Channel
+	modem    *msp.Reassembler
+	tmgi     floorctl.TMGI
+	client   *mcptt.Client
+	ear      call.Ear
+	talker   mcptt.UserID
 	nextPlay time.Time
 
 	blocksLost uint64
@@ -29,7 +36,8 @@ type phone struct {
 }
 
 func newPhone(o *options, index int) (p *phone, err error) {
-	p = &phone{nextPlay: time.Now()}
+	p = &phone{tmgi: o.announcement.TMGI, nextPlay: time.Now()}
+	p.ear.Recording.Format, p.ear.OnVoice = o.addresses.Format, p.noteVoice
 	if p.channel, err = sim.NewChannel(o.loss, o.burst, uint64(o.seed)+uint64(index)); err != nil {
 		return nil, err
 	}
@@ -37,19 +45,18 @@ func newPhone(o *options, index int) (p *phone, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.Phone, err = call.NewPhone(heard); err != nil {
+	if p.modem, err = msp.NewReassembler(msp.Config{Period: heard.Period}); err != nil {
 		return nil, err
 	}
-	p.OnVoice = func(now time.Time, packet *rtp.Packet, _ bool) {
-		if !p.lastVoice.IsZero() && int16(packet.SequenceNumber-p.lastSequence) > 1 {
-			p.longestOutage = max(p.longestOutage, now.Sub(p.lastVoice))
-		}
-		p.lastVoice, p.lastSequence = now, packet.SequenceNumber
-	}
-	return p, nil
+	p.client, err = mcptt.NewClient(mcptt.ClientConfig{
+		Groups: []mcptt.GroupID{call.Group}, Announcements: []bearer.Announcement{heard}, Tap: p.ear.Tap,
+	})
+	return p, err
 }
 
-func (p *phone) receive(now time.Time, datagram []byte) error {
+// receive takes a block at the time of its arrival; see datedSocket. What cannot be
+// used is dropped, as on a real phone, and counted by the layer that refused it.
+func (p *phone) receive(arrival time.Time, datagram []byte) error {
 	if len(datagram) <= airHeaderSize {
 		return errors.New("no transport block")
 	}
@@ -57,29 +64,53 @@ func (p *phone) receive(now time.Time, datagram []byte) error {
 		p.blocksLost++
 		return nil
 	}
+	p.playUntil(arrival)
 	sent := time.Unix(0, int64(binary.BigEndian.Uint64(datagram)))
-	p.Hear(now, msp.Block{Time: sent, Data: datagram[airHeaderSize:]})
+	_ = p.modem.Push(sent, datagram[airHeaderSize:])
+	for sdu, ok := p.modem.Poll(arrival); ok; sdu, ok = p.modem.Poll(arrival) {
+		_ = p.client.Push(arrival, p.tmgi, sdu.Data)
+	}
 	return nil
 }
 
-// poll is the audio clock. A real phone pulls from its sound card's callback.
 func (p *phone) poll(now time.Time) error {
-	if now.Sub(p.nextPlay) > time.Second { // the process was suspended
+	for e, ok := p.client.Poll(now); ok; e, ok = p.client.Poll(now) {
+		if e.Kind == mcptt.EventFloor {
+			p.talker = e.Talker
+		}
+	}
+	p.playUntil(now)
+	return nil
+}
+
+// playUntil is the audio clock. A real phone pulls from its sound card's callback.
+func (p *phone) playUntil(now time.Time) {
+	if now.Sub(p.nextPlay).Abs() > time.Second { // the process was suspended, or the clock set
 		p.nextPlay = now
 	}
 	for ; !p.nextPlay.After(now); p.nextPlay = p.nextPlay.Add(awb.FrameDuration) {
-		p.Play(p.nextPlay)
+		p.ear.Play(p.nextPlay, p.client.Pull(p.nextPlay, call.Group))
 	}
-	return nil
 }
 
+// deadline is the next audio tick, which is soon enough for the Client's timers too.
 func (p *phone) deadline() (time.Time, bool) { return p.nextPlay, true }
+
+func (p *phone) noteVoice(now time.Time, packet *rtp.Packet, _ bool) {
+	if !p.lastVoice.IsZero() && int16(packet.SequenceNumber-p.lastSequence) > 1 {
+		p.longestOutage = max(p.longestOutage, now.Sub(p.lastVoice))
+	}
+	p.lastVoice, p.lastSequence = now, packet.SequenceNumber
+}
 
 func (p *phone) status() string {
 	s := fmt.Sprintf("%d frames played, %d recovered, %d blocks lost, longest outage %v",
-		p.Played, p.Recovered, p.blocksLost, p.longestOutage.Round(time.Millisecond))
-	if p.Unplayable > 0 {
-		s += fmt.Sprintf("; %d packets were not octet-aligned AMR-WB", p.Unplayable)
+		p.ear.Played, p.ear.Recovered, p.blocksLost, p.longestOutage.Round(time.Millisecond))
+	if p.talker != "" {
+		s += fmt.Sprintf("; %q has the floor", p.talker)
+	}
+	if p.ear.Unplayable > 0 {
+		s += fmt.Sprintf("; %d packets were not %v AMR-WB", p.ear.Unplayable, p.ear.Recording.Format)
 	}
 	return s
 }

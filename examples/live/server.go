@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mcx-go/mbms/bearer/mcptt"
 	"github.com/mcx-go/mbms/examples/internal/awb"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/floorctl"
@@ -21,9 +22,10 @@ const floorTimeout = 4 * time.Second
 // server is the MCPTT server. It takes RTP from a talker, built in or outside,
 // and sends it to the BM-SC with floor control around it.
 type server struct {
-	conn *net.UDPConn
-	bmsc netip.AddrPort
-	call *call.Server
+	conn    *net.UDPConn
+	bmsc    netip.AddrPort
+	mcptt   *mcptt.Server
+	arbiter call.Arbiter
 
 	talking   bool
 	ssrc      uint32
@@ -36,9 +38,19 @@ type server struct {
 	spoken time.Time
 }
 
-func newServer(conn *net.UDPConn, o *options) (*server, error) {
-	c, err := call.NewServer(o.addresses, o.announcement)
-	return &server{conn: conn, bmsc: o.bmsc, call: c, frames: o.frames, spoken: time.Now().Add(leadIn)}, err
+func newServer(conn *net.UDPConn, o *options) (s *server, err error) {
+	now := time.Now()
+	s = &server{conn: conn, bmsc: o.bmsc, talker: call.Talker{Format: o.addresses.Format}, frames: o.frames, spoken: now.Add(leadIn)}
+	cfg := o.addresses.ServerConfig()
+	cfg.Floor.SSRC = 0 // random, so that phones can tell when this process restarts
+	if s.mcptt, err = mcptt.NewServer(cfg); err != nil {
+		return nil, err
+	}
+	if err = s.mcptt.SetBearer(now, o.announcement); err != nil {
+		return nil, err
+	}
+	_, err = s.mcptt.SetGroup(now, o.addresses.Group(o.announcement.TMGI))
+	return s, err
 }
 
 // receive takes an RTP packet. Whoever sends has the floor.
@@ -48,21 +60,17 @@ func (s *server) receive(now time.Time, datagram []byte) error {
 		return errors.New("not RTP")
 	}
 	if !s.talking || header.SSRC != s.ssrc {
-		if err := s.call.Take(now, header.SSRC); err != nil {
-			return err
-		}
-		if err := s.sendControl(now); err != nil {
+		taken, err := s.arbiter.Taken(call.Speaker, header.SSRC)
+		if err = errors.Join(err, s.mcptt.Push(now, call.Group, "", taken)); err != nil {
 			return err
 		}
 	}
 	s.talking, s.ssrc, s.floorEnds = true, header.SSRC, now.Add(floorTimeout)
-	packet, err := s.call.Voice(now, header.SSRC, datagram)
-	if err != nil {
+	if err := s.mcptt.Push(now, call.Group, call.Speaker, datagram); err != nil {
 		return err
 	}
 	s.packets++
-	_, err = s.conn.WriteToUDPAddrPort(packet, s.bmsc)
-	return err
+	return nil
 }
 
 func (s *server) poll(now time.Time) error {
@@ -80,27 +88,22 @@ func (s *server) poll(now time.Time) error {
 	}
 	if s.talking && !now.Before(s.floorEnds) {
 		s.talking = false
-		if err := s.call.Release(now); err != nil {
+		idle, err := s.arbiter.Idle()
+		if err = errors.Join(err, s.mcptt.Push(now, call.Group, "", idle)); err != nil {
 			return err
 		}
 	}
-	return s.sendControl(now)
-}
-
-func (s *server) sendControl(now time.Time) error {
-	for {
-		packet, err := s.call.Poll(now)
-		if err != nil || packet == nil {
-			return err
-		}
-		if _, err := s.conn.WriteToUDPAddrPort(packet, s.bmsc); err != nil {
+	// The group has no members on unicast, so all output is for the bearer.
+	for out, ok := s.mcptt.Poll(now); ok; out, ok = s.mcptt.Poll(now) {
+		if _, err := s.conn.WriteToUDPAddrPort(out.Data, s.bmsc); err != nil {
 			return err
 		}
 	}
+	return nil
 }
 
 func (s *server) deadline() (time.Time, bool) {
-	at, ok := s.call.Deadline()
+	at, ok := s.mcptt.Deadline()
 	if s.talking && (!ok || s.floorEnds.Before(at)) {
 		at, ok = s.floorEnds, true
 	}

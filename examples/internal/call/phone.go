@@ -7,7 +7,6 @@ import (
 
 	"github.com/mcx-go/mbms/bearer"
 	"github.com/mcx-go/mbms/examples/internal/awb"
-	"github.com/mcx-go/mbms/floorctl"
 	"github.com/mcx-go/mbms/jitter"
 	"github.com/mcx-go/mbms/msp"
 )
@@ -29,20 +28,6 @@ type Phone struct {
 	reassembler *msp.Reassembler
 	packet      rtp.Packet
 	rebuilt     [1024]bool // by sequence number, for as long as any packet is buffered
-}
-
-// Announce returns what a phone learns of a bearer: it has only the SDP and XML
-// of the server's SIP MESSAGE.
-func Announce(a bearer.Announcement) (bearer.Announcement, error) {
-	xml, err := a.AppendXML(nil)
-	if err != nil {
-		return a, err
-	}
-	heard, err := bearer.ParseAnnouncements([]byte(a.SDP), xml)
-	if err != nil {
-		return a, err
-	}
-	return heard[0], nil
 }
 
 // NewPhone returns a phone for a bearer, as [Announce] describes it.
@@ -103,15 +88,7 @@ func (p *Phone) Play(now time.Time) {
 	}
 }
 
-// Describe names the control message in a UDP payload.
-func Describe(payload []byte) string {
-	var floor floorctl.Message
-	var subchannel floorctl.SubchannelMessage
-	switch {
-	case floor.Unmarshal(payload) == nil:
-		return floor.Type.String()
-	case subchannel.Unmarshal(payload) == nil:
-		return subchannel.Type.String()
-	}
-	return "unknown"
+// SetHeard fills in what a phone knows. FramesSent must be set first.
+func (r *Report) SetHeard(p *Phone) {
+	r.SetEar(&Ear{Played: p.Played, Recovered: p.Recovered, Delays: p.Delays, Control: p.Control})
 }

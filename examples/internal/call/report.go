@@ -31,8 +31,8 @@ type Report struct {
 	Control map[string]int `json:"control_messages"`
 }
 
-// SetHeard fills in what a phone knows. FramesSent must be set first.
-func (r *Report) SetHeard(p *Phone) {
+// SetEar fills in what a listener knows. FramesSent must be set first.
+func (r *Report) SetEar(p *Ear) {
 	delay := sim.Summarise(p.Delays)
 	r.FramesPlayed, r.FramesRecovered, r.FramesLost = p.Played, p.Recovered, max(0, r.FramesSent-p.Played)
 	r.MouthToEarMedian, r.MouthToEarP95, r.Control = delay.Median, delay.P95, p.Control

@@ -1,9 +1,6 @@
-// Package call is the application at both ends of one group call: the talker and
-// the MCPTT server that feed a bearer, and the phone that listens to it.
 package call
 
 import (
-	"fmt"
 	"net/netip"
 	"time"
 
@@ -12,52 +9,9 @@ import (
 )
 
 const (
-	group   = "sip:engine4@fire.example"
-	speaker = "sip:captain@fire.example"
-
-	serverSSRC = 0x5e57e500
-	// The ports of the general purpose subchannel, the voice and floor control.
-	controlPort, mediaPort, floorPort = 40000, 40002, 40004
-
-	sdp = `v=0
-o=- 1 1 IN %[1]s %[2]s
-s=-
-t=0 0
-m=audio 9 RTP/AVP 97
-c=IN %[1]s %[3]s
-a=rtpmap:97 AMR-WB/16000
-a=fmtp:97 octet-align=1
-m=application %[4]d udp MCPTT
-c=IN %[1]s %[5]s
-m=application 9 udp MCPTT
-c=IN %[1]s %[3]s
-`
+	group, speaker = Group, Speaker
+	floorPort      = mediaPort + 2
 )
-
-// Addresses are those inside the bearer. Nothing is sent to them on a network.
-type Addresses struct {
-	server, control, media netip.Addr
-	sdp                    string
-}
-
-// NewAddresses returns IPv4 or IPv6 addresses from the ranges for documentation.
-func NewAddresses(ipv6 bool) Addresses {
-	addr := netip.MustParseAddr
-	if ipv6 {
-		a := Addresses{server: addr("2001:db8::1"), control: addr("ff3e::db8:0:1"), media: addr("ff3e::db8:0:2")}
-		a.sdp = fmt.Sprintf(sdp, "IP6", a.server, "media.invalid", controlPort, a.control)
-		return a
-	}
-	a := Addresses{server: addr("192.0.2.1"), control: addr("233.252.0.1"), media: addr("233.252.0.2")}
-	a.sdp = fmt.Sprintf(sdp, "IP4", a.server, "0.0.0.0", controlPort, a.control.String()+"/1")
-	return a
-}
-
-// Request returns a request for a bearer with RoHC and FEC at their defaults.
-func (a Addresses) Request() bearer.Request {
-	tmgi, _ := floorctl.NewTMGI(1, "001", "01") // the test network's codes are valid
-	return bearer.Request{TMGI: tmgi, ServiceAreas: []bearer.ServiceArea{1}, SDP: a.sdp, RoHC: &bearer.RoHC{}, FEC: &bearer.FEC{}}
-}
 
 // Server is the MCPTT server of one group. It turns RTP and changes of the floor
 // into the IP packets that go to the BM-SC.
