@@ -2,6 +2,7 @@ package sync
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"math"
 	"time"
@@ -79,6 +80,8 @@ type Packer struct {
 	repetitions int
 	maxPackets  uint16
 
+	sequenceTicks, cycleTicks int // the two lengths in units of a Timestamp
+
 	started  bool
 	now      clock.Instant // of the latest call
 	open     clock.Index
@@ -103,6 +106,7 @@ func NewPacker(cfg PackerConfig) (*Packer, error) {
 		maxPackets:  math.MaxUint16,
 		closing:     PDU{Type: cfg.Closing},
 	}
+	p.sequenceTicks, p.cycleTicks = int(t.sequence/tick), int(t.cycles.Step/tick)
 	switch {
 	case p.delay < 0 || p.delay > maxDelay:
 		return nil, fmt.Errorf("%w: Delay %v is not between 0 and %v", ErrConfig, p.delay, maxDelay)
@@ -141,7 +145,17 @@ func (p *Packer) Push(now time.Time, packet []byte) error {
 		return p.refuse(len(packet))
 	}
 
-	c.putData(p.out.push(dataHeaderSize+len(packet)), packet)
+	// This is PDU.append for type 1, with the header CRC taken from registers. The
+	// first byte lies 64 bits up, which for that CRC is the same as 2 bits.
+	const first = byte(TypeData) << 4
+	crc, common := payloadCRC(packet), c.common()
+	p.out.reserve(dataHeaderSize + len(packet))
+	b := p.out.add(dataHeaderSize + len(packet))
+	header := (*[dataHeaderSize]byte)(b)
+	header[0] = first
+	binary.BigEndian.PutUint64(header[1:], common)
+	binary.BigEndian.PutUint16(header[commonSize:], crc|headerTable.word(shorten(common)^uint32(first)<<2))
+
 	c.PacketNumber++
 	c.ElapsedOctets += uint32(len(packet))
 	if c.Type == TypeLengths {
@@ -149,6 +163,7 @@ func (p *Packer) Push(now time.Time, packet []byte) error {
 	}
 	p.stats.Packets++
 	p.stats.Bytes += uint64(len(packet))
+	copy(b[dataHeaderSize:], packet)
 	return nil
 }
 
@@ -239,16 +254,16 @@ func (p *Packer) closeAndStep() {
 		if c.Type == TypeLengths {
 			copy(p.out.push(len(p.scratch)), p.scratch)
 		} else {
-			c.putCounters(p.out.push(countersSize))
+			c.putCounters((*[countersSize]byte)(p.out.push(countersSize)))
 		}
 	}
 	p.stats.Sequences++
 
-	stamp := c.Timestamp + Timestamp(p.stamps.Step/tick)
-	if cycle := Timestamp(p.timing.cycles.Step / tick); stamp >= cycle {
-		stamp, c.TotalPackets, c.TotalOctets = stamp-cycle, 0, 0
+	stamp := int(c.Timestamp) + p.sequenceTicks
+	if stamp >= p.cycleTicks {
+		stamp, c.TotalPackets, c.TotalOctets = stamp-p.cycleTicks, 0, 0
 	}
-	p.begin(p.open+1, stamp)
+	p.begin(p.open+1, Timestamp(stamp))
 }
 
 func (p *Packer) addToTotals() {

@@ -151,23 +151,14 @@ func (p *PDU) common() uint64 {
 
 func (p *PDU) totals() uint64 { return uint64(p.TotalPackets)<<40 | p.TotalOctets }
 
-// putData fills b with a type 1 PDU that has p's counters. It and putCounters are
-// the Packer's short cuts for append: they take the header CRC from registers,
-// since loading bytes that have only just been stored is slow.
-func (p *PDU) putData(b, packet []byte) {
-	const first = byte(TypeData) << 4
-	common := p.common()
-	crc := headerTable.step(headerTable[0][first], common) | payloadCRC(packet)
-	b[0] = first
-	binary.BigEndian.PutUint64(b[1:], common)
-	binary.BigEndian.PutUint16(b[commonSize:], crc)
-	copy(b[dataHeaderSize:], packet)
-}
-
-// putCounters fills b with p as a type 0 PDU.
-func (p *PDU) putCounters(b []byte) {
+// putCounters fills b with p as a type 0 PDU. It is the Packer's short cut for
+// append: it takes the header CRC from registers, since loading bytes that have
+// only just been stored is slow.
+func (p *PDU) putCounters(b *[countersSize]byte) {
 	common, totals := p.common(), p.totals()
-	b[0], b[totalsEnd] = byte(TypeCounters), byte(headerTable.step(headerTable.step(0, common), totals)>>8)
+	// The common part lies 64 bits up, which for this CRC is the same as 2 bits.
+	crc := headerTable.word(shorten(uint64(shorten(common))<<2 ^ totals))
+	b[0], b[totalsEnd] = byte(TypeCounters), byte(crc>>8)
 	binary.BigEndian.PutUint64(b[1:], common)
 	binary.BigEndian.PutUint64(b[commonSize:], totals)
 }

@@ -21,16 +21,22 @@ func (q *queue) size() int { return q.tail - q.head }
 
 // push adds a string of n bytes and returns it, for the caller to fill.
 func (q *queue) push(n int) []byte {
-	if q.head == q.tail {
-		q.head, q.tail = 0, 0
-	}
+	q.reserve(n)
+	return q.add(n)
+}
+
+// reserve and add are the two halves of push. Each is small enough to be inlined.
+func (q *queue) reserve(n int) {
 	if q.tail+prefixSize+n > len(q.buf) {
 		q.makeRoom(prefixSize + n)
 	}
-	b := q.buf[q.tail : q.tail+prefixSize+n]
-	q.tail += len(b)
-	binary.LittleEndian.PutUint32(b, uint32(n))
-	return b[prefixSize:]
+}
+
+func (q *queue) add(n int) []byte {
+	start := q.tail + prefixSize
+	binary.LittleEndian.PutUint32(q.buf[start-prefixSize:start], uint32(n))
+	q.tail = start + n
+	return q.buf[start:q.tail]
 }
 
 // makeRoom moves the strings to the front of a buffer with room for n more bytes
@@ -47,6 +53,8 @@ func (q *queue) makeRoom(n int) {
 func (q *queue) pop() []byte {
 	start := q.head + prefixSize
 	end := start + int(binary.LittleEndian.Uint32(q.buf[q.head:start]))
-	q.head = end
+	if q.head = end; end == q.tail {
+		q.head, q.tail = 0, 0
+	}
 	return q.buf[start:end:end]
 }
