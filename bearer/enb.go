@@ -12,8 +12,8 @@ import (
 	mbmssync "github.com/mcx-go/mbms/sync"
 )
 
-// NeverIdle, as ENBConfig.IdleAfter, makes an ENB mute for as long as a bearer's
-// PDUs stay away. That is the rule of TS 36.300, 15.3.3.
+// NeverIdle is the ENBConfig.IdleAfter that makes an ENB mute for as long as a
+// bearer's PDUs stay away. That is the rule of TS 36.300, 15.3.3.
 const NeverIdle time.Duration = math.MaxInt64
 
 const (

@@ -13,9 +13,10 @@ import (
 type Mode uint8
 
 const (
-	// ModeTimestamped is MBSFN as TS 36.300 has it: a packet goes into the first
-	// period that starts at or after its stamp. It is the only mode in which the
-	// BM-SC decides what each period carries, and in which eNBs send the same bytes.
+	// ModeTimestamped is broadcast from many cells at once (MBSFN, TS 36.300): a
+	// packet goes into the first period that starts at or after its stamp. Only in
+	// this mode does the BM-SC decide what each period carries, and do all eNBs send
+	// the same bytes.
 	ModeTimestamped Mode = iota
 	// ModePlain sends in each period what arrived during the one before, each
 	// bearer's packets in arrival order, in whichever allocated subframes they

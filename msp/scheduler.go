@@ -133,9 +133,10 @@ func NewScheduler(cfg Config) (*Scheduler, error) {
 // those with equal stamps in the order of pushing; a period takes packets until
 // Poll has reached its first subframe.
 //
-// Overflow is no error. ErrFull means that SC-PTM has a whole Period's worth of
-// bytes waiting, or that a bearer has pushed twice what a period holds and goes
-// back to an earlier stamp in it.
+// A packet that does not fit its period is counted as Overflow, and is no error.
+// ErrFull has two causes. With SC-PTM, a whole Period's worth of bytes is waiting.
+// On an MCH, a bearer has already pushed twice what the period holds, and this
+// packet is stamped earlier than some of those.
 func (s *Scheduler) Push(now time.Time, p Packet) error {
 	it, err := s.newItem(p.LCID, p.Stamp, len(p.Data))
 	switch {
@@ -154,12 +155,13 @@ func (s *Scheduler) Push(now time.Time, p Packet) error {
 	return err
 }
 
-// PushLoss takes the place of Push for what was lost on the way to the eNB, so
-// that it never sends anything that differs from its neighbours. A loss of
-// known size keeps its place, and mutes the subframes that it would touch. Any
-// other mutes the period from its place on, and the first block too, whose
-// scheduling information cannot be known. Only ModeTimestamped mutes; the other
-// modes ignore losses.
+// PushLoss reports packets that were lost on the way to the eNB, so that it never
+// sends bytes that differ from its neighbours'. Call it where Push would have been.
+//
+// A loss of known size keeps its place, and the subframes that it would have used
+// are muted: Poll gives no block for them. A loss of unknown size mutes the period
+// from its place on. It mutes the first block too, since the scheduling information
+// cannot be known. Only ModeTimestamped mutes; the other modes ignore losses.
 func (s *Scheduler) PushLoss(now time.Time, l Loss) error {
 	it, err := s.newItem(l.LCID, l.Stamp, l.Size)
 	if err != nil || s.channel.mode != ModeTimestamped {

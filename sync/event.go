@@ -11,17 +11,17 @@ type Kind uint8
 const (
 	// KindPacket is a packet that arrived.
 	KindPacket Kind = iota
-	// KindLoss stands in the place of packets that did not. With a Count of one,
-	// Size is that of the lost packet; with more, only their sum is known. With a
-	// Count of zero nothing is certain from here to the end of the sequence,
-	// because it was not closed or its PDUs contradict each other.
+	// KindLoss stands in the place of packets that did not arrive. With a Count of
+	// one, Size is that of the lost packet; with more, it is their sum. A Count of
+	// zero is a loss of unknown extent: the closing PDU is missing, or the PDUs
+	// contradict each other, so the rest of the sequence is uncertain.
 	KindLoss
 	// KindEnd ends a sequence. Count and Size are those of the packets known to
 	// be in it, lost ones included.
 	KindEnd
-	// KindEarlierLoss gives the Count and Size of packets that were missing from
-	// unclosed sequences, once the totals of a later one reveal them. Stamp is
-	// that of the first such sequence.
+	// KindEarlierLoss tells how much was missing in earlier losses of unknown
+	// extent, once the totals in a later closing PDU show it. Count and Size cover
+	// those packets, and Stamp is that of the first sequence concerned.
 	KindEarlierLoss
 )
 

@@ -68,7 +68,8 @@ type PDU struct {
 	// start of the cycle. Types 0 and 3 have them.
 	TotalPackets uint32
 	TotalOctets  uint64
-	// Lengths, in type 3, has the size of each of the PacketNumber packets.
+	// Lengths, in type 3, has the size of each of the PacketNumber packets, as on
+	// the wire. Some senders may count the 11-byte SYNC header in it.
 	Lengths []uint16
 
 	// PDCP and IPHeader, in type 2, are the PDCP Information and the

@@ -152,3 +152,12 @@ func TestStampInside(t *testing.T) {
 		}
 	}
 }
+
+func TestLongerSequencesThanConfiguredAreUncertain(t *testing.T) {
+	p, u := newPacker(t, PackerConfig{Sequence: 80 * ms}), newUnpacker(t, UnpackerConfig{})
+	for now := 0; now <= 800; now += 10 {
+		pushAll(t, u, now, drain(p, at(now))...)
+		events(u, at(now))
+	}
+	require.Equal(t, UnpackerStats{Sequences: 19, Uncertain: 9}, u.Stats())
+}

@@ -37,8 +37,9 @@ func (s *sequence) footprint() int {
 	return cap(s.data) + slotSize*cap(s.slots) + 2*cap(s.closing.Lengths)
 }
 
-// worthKeeping reports whether the buffers are fit for another sequence. Those
-// that a burst has left oversized would count against the bound for ever.
+// worthKeeping reports whether the buffers, of at most limit bytes, are fit for
+// another sequence. Those that a burst has left oversized would count against the
+// bound for ever.
 func (s *sequence) worthKeeping(limit int) bool {
 	const modest = 32 << 10
 	used := len(s.data) + slotSize*len(s.slots)

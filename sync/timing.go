@@ -11,11 +11,11 @@ import (
 const (
 	// DefaultSequence is the length of a sequence when none is configured.
 	DefaultSequence = 40 * time.Millisecond
-	// DefaultCycle is the length of a cycle when none is configured. At 58 turns
-	// of the system frame number, it is the longest that every MCH scheduling
-	// period divides.
+	// DefaultCycle is the length of a cycle when none is configured: 593.92 s.
+	// That is the longest cycle that every MCH scheduling period, up to 10.24 s,
+	// divides.
 	DefaultCycle = 58 * 1024 * tick
-	// DefaultDelay is the delay allowance when none is configured.
+	// DefaultDelay is the PackerConfig.Delay when none is configured.
 	DefaultDelay = 20 * time.Millisecond
 )
 
