@@ -97,9 +97,9 @@ func planOf(s *sdp.Session, gpms floorctl.MediaLine) (p plan, err error) {
 }
 
 // repairWindow returns the longest time from a block's first packet to its last
-// (RFC 6364, 4.6). An unaligned block's repair packets fall due within a period, and
-// may wait for its end: RS(4,6) spans 120 ms, or 160 ms with that wait. The de-jitter
-// buffer allows for such a wait anyway, so a plan leaves it out.
+// (RFC 6364, 4.6). An unaligned block's repair packets can fall due in the middle of
+// a period, and then wait for its end. So RS(4,6) spans 120 ms, or 160 ms with that
+// wait. The de-jitter buffer allows for the wait by itself, so a plan leaves it out.
 func (p *plan) repairWindow(g fec.Guarantee) time.Duration {
 	if p.unaligned {
 		return g.Window + p.period

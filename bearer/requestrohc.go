@@ -25,8 +25,10 @@ const (
 	profileRTPv2 = usageinfo.ProfileRTPv2
 )
 
-// RoHC is a bearer's header compression (RFC 3095). In a Request, zero fields
-// mean defaults.
+// RoHC is a bearer's robust header compression (RFC 3095). The BM-SC sends a flow's
+// IP, UDP and RTP headers in full now and then. The phone keeps them as that flow's
+// context, and the packets between carry only a few bytes. In a Request, zero
+// fields mean defaults.
 type RoHC struct {
 	// Refresh is the interval between a flow's full headers, from 1 ms to 1 min. A
 	// phone that joins a call hears nothing until the next full header. The
@@ -39,9 +41,9 @@ type RoHC struct {
 	Refresh time.Duration
 	// MaxCID is the highest context ID, from 1 to 16383. Each compressed flow needs
 	// a context, so a call with FEC needs three: voice, repair and floor control.
-	// [Accept] chooses 16383 by default, which suits any load. Up to 15, context IDs
-	// are shorter, which saves a byte a packet on one flow. In an Announcement,
-	// zero means 15.
+	// [Accept] chooses 16383 by default, which suits any load. A value of 15 or less
+	// selects RoHC's small IDs, which save one byte a packet on one flow. In an
+	// Announcement, zero means 15.
 	MaxCID rohc.CID
 	// Profile is the profile for voice: rohc.ProfileRTP (the default),
 	// rohc.ProfileUDP, or 0x0101, the RTP profile of RoHC version 2. The last is

@@ -7,16 +7,17 @@ import (
 	"github.com/mcx-go/mbms/fec"
 )
 
-// RoHCResult is the bit mask of the ROHC-Result AVP.
+// RoHCResult says whether header compression was set up, and if not, why. It is the
+// bit mask that the BM-SC returns as ROHC-Result (TS 29.468 clause 6.4.32).
 type RoHCResult uint32
 
-// The ROHC-Result bits. Accept never gives Pending, NotAuthorised or Stopped,
-// which are the application's to report.
+// The bits of a RoHCResult. Pending, NotAuthorised and Stopped are for the
+// application to report; Accept never gives them.
 const (
 	RoHCSuccess RoHCResult = 1 << iota
 	RoHCPending
 	RoHCNotAuthorised
-	RoHCOutOfResources // MaxCID is out of range
+	RoHCOutOfResources // MaxCID is out of range, or too many flows are listed
 	RoHCProfileUnknown
 	RoHCSystemError // any other cause
 	RoHCStopped
@@ -28,17 +29,18 @@ func (r RoHCResult) String() string {
 		"profile unknown", "system error", "stopped")
 }
 
-// FECResult is the bit mask of the FEC-Result AVP.
+// FECResult says whether FEC was set up, and if not, why. It is the bit mask that
+// the BM-SC returns as FEC-Result (TS 29.468 clause 6.4.33).
 type FECResult uint32
 
-// The FEC-Result bits. Accept never gives Pending, NotAuthorised, OutOfResources
-// or Stopped, which are the application's to report.
+// The bits of an FECResult. Pending, NotAuthorised, OutOfResources and Stopped are
+// for the application to report; Accept never gives them.
 const (
 	FECSuccess FECResult = 1 << iota
 	FECPending
 	FECNotAuthorised
 	FECOutOfResources
-	FECConfigurationUnknown // another scheme, a bad code, or no code within the limits
+	FECConfigurationUnknown // Raptor or another scheme, a bad code, or no code within the limits
 	FECInvalidSDP
 	FECSystemError // any other cause
 	FECStopped
@@ -55,7 +57,8 @@ func (r FECResult) String() string {
 type Result struct {
 	RoHC RoHCResult
 	FEC  FECResult
-	// Guarantee is what the accepted code promises.
+	// Guarantee is what the accepted FEC code promises. Its Window is the
+	// repair-window of the announcement.
 	Guarantee fec.Guarantee
 }
 

@@ -147,6 +147,9 @@ func TestTheClockRateIsTheVoiceCodecs(t *testing.T) {
 			require.Equal(t, want, jitterConfig(t, a).ClockRate, audio)
 		}
 	}
+	require.EqualValues(t, 8000, jitterConfig(t, parse(t, edited(t, audioSection, raptorAudio), standardXML)).ClockRate)
+	// The first release checked only the first audio line, and may have announced this.
+	parse(t, edited(t, "a=rtpmap:97 AMR-WB/16000\n", "")+"m=audio 9 RTP/AVP 96\na=rtpmap:96\n", standardXML)
 }
 
 func TestTheCodeFollowsTheVoiceLinesPacketTime(t *testing.T) {

@@ -2,6 +2,7 @@ package sdp
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -28,32 +29,28 @@ type Voice struct {
 
 // Voice returns the timing of the first voice codec on the first audio line that
 // has one. A rejected line counts only if all are rejected. A faulty line is
-// skipped, and is an error only if no other names a codec.
-func (s *Session) Voice() (Voice, error) {
-	var active, rejected []*media
-	for _, m := range s.media {
-		switch {
-		case m.kind != "audio" || !m.known && m.fault == nil:
-		case m.known && m.isRejected():
-			rejected = append(rejected, m)
-		default:
-			active = append(active, m)
+// skipped, and is an error only if it is the first and no other names a codec.
+func (s *Session) Voice() (partial Voice, fault error) {
+	audio := slices.DeleteFunc(slices.Clone(s.media), func(m *media) bool { return m.kind != "audio" || !m.known && m.fault == nil })
+	anyActive := slices.ContainsFunc(audio, func(m *media) bool { return !m.isRejected() })
+	for i, m := range audio {
+		if anyActive && m.known && m.isRejected() {
+			continue
 		}
-	}
-	if len(active) == 0 {
-		v, _ := firstVoice(rejected) // nothing in a rejected line is a fault
-		return v, nil
-	}
-	return firstVoice(active)
-}
-
-func firstVoice(audio []*media) (partial Voice, fault error) {
-	for _, m := range audio {
-		v, err := m.voice()
-		if err == nil && v.ClockRate != 0 {
+		switch v, err := m.voice(); {
+		case v.ClockRate != 0:
 			return v, nil
+		case i == 0:
+			partial, fault = v, err
+		default:
+			partial = cmp.Or(partial, v)
 		}
-		partial, fault = cmp.Or(partial, v), cmp.Or(fault, err)
+	}
+	for _, m := range s.media {
+		// Audio in an unknown protocol is a better guide than the default clock.
+		if len(audio) == 0 && m.kind == "audio" && !m.isRejected() && partial.ClockRate == 0 {
+			partial, _ = m.voice()
+		}
 	}
 	return partial, fault
 }
@@ -68,7 +65,7 @@ func (m *media) voice() (v Voice, err error) {
 		}
 	}
 	maps := m.rtpMaps()
-	for _, format := range m.formats {
+	for i, format := range m.formats {
 		mapping, mapped := maps[format]
 		if _, companion := spelling(mapping.encoding, companions...); companion {
 			continue
@@ -76,7 +73,7 @@ func (m *media) voice() (v Voice, err error) {
 		if v.ClockRate = cmp.Or(mapping.clockRate, staticClockRates[format]); v.ClockRate != 0 {
 			break
 		}
-		if mapped {
+		if mapped && i == 0 {
 			return Voice{}, mapping.Malformed(mapping.quoted() + " has no clock rate")
 		}
 	}
