@@ -22,7 +22,7 @@ type FlowList struct {
 	// Flows has at least one entry.
 	Flows []Flow
 	// Profile is rohc.ProfileRTP or rohc.ProfileUDP. The default is the bearer's
-	// RoHC.Profile. If that is 0x0101, it takes the place of rohc.ProfileRTP.
+	// RoHC.Profile. If that is rohc.ProfileRTPv2, it takes rohc.ProfileRTP's place.
 	Profile rohc.Profile
 	// Refresh is the interval between full headers, with the range and rounding of
 	// RoHC.Refresh. That is also its default.

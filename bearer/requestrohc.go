@@ -22,7 +22,7 @@ const (
 	// contexts as they need them, and the lowest IDs are used first.
 	maxMaxCID rohc.CID = usageinfo.MaxCID
 
-	profileRTPv2 = usageinfo.ProfileRTPv2
+	profileRTPv2 = rohc.ProfileRTPv2
 )
 
 // RoHC is a bearer's robust header compression (RFC 3095). The BM-SC sends a flow's
@@ -46,7 +46,7 @@ type RoHC struct {
 	// Announcement, zero means 15.
 	MaxCID rohc.CID
 	// Profile is the profile for voice: rohc.ProfileRTP (the default),
-	// rohc.ProfileUDP, or 0x0101, the RTP profile of RoHC version 2. The last is
+	// rohc.ProfileUDP, or rohc.ProfileRTPv2, of RoHC version 2. The last is
 	// for a server that compresses by itself, since MB2-C cannot ask for it, and
 	// every phone on the bearer must support it.
 	Profile rohc.Profile

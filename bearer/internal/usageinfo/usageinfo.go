@@ -28,9 +28,6 @@ const (
 	radioFrame = 10 * time.Millisecond
 )
 
-// ProfileRTPv2 is the RTP profile of RFC 5225.
-const ProfileRTPv2 rohc.Profile = 0x0101
-
 // Announcement is an announcement element. The fields are those of
 // bearer.Announcement, and zero means absent.
 type Announcement struct {
@@ -61,7 +58,7 @@ func IsPeriod(period time.Duration) bool {
 
 // IsVoiceProfile reports whether an announcement can name this profile for voice.
 func IsVoiceProfile(profile rohc.Profile) bool {
-	return profile == rohc.ProfileRTP || profile == rohc.ProfileUDP || profile == ProfileRTPv2
+	return profile == rohc.ProfileRTP || profile == rohc.ProfileUDP || profile == rohc.ProfileRTPv2
 }
 
 // DistinctAreas returns each service area once, in the order of first mention. It
