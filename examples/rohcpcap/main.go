@@ -14,14 +14,17 @@ import (
 	"github.com/mcx-go/mbms/rohc"
 )
 
-const about = `rohcpcap compresses or restores the headers in a capture (RFC 3095, U-mode).
+const about = `rohcpcap compresses or restores the headers in a capture, with RoHC
+(RFC 3095) or RoHCv2 (RFC 5225) and no feedback.
 
   rohcpcap compress   -in ip.pcap   -out rohc.pcap -rtp-ports 5004
   rohcpcap decompress -in rohc.pcap -out ip.pcap
+  rohcpcap compress   -in ip.pcap   -out v2.pcap -rtp-ports 5004 -profiles 0x0101,0x0102
 
 The output is pcap with the time stamps of the input: RoHC in Ethernet frames of
 type 0x22f1, or raw IP. Other frames, and packets that do not decode, are left
-out and counted on standard error. Give both commands the same -max-cid.`
+out and counted on standard error. Give both commands the same -max-cid and
+-profiles.`
 
 const (
 	maxLargeCID = 16383
@@ -32,6 +35,7 @@ const (
 type options struct {
 	in, out         string
 	maxCID          rohc.CID
+	profiles        profileList
 	rtpPorts        portSet
 	refresh, period time.Duration
 	strict, json    bool
@@ -61,6 +65,9 @@ func run(args []string, stdout, stderr io.Writer) error {
 		return err
 	}
 	r.printOmissions(stderr)
+	if command == "decompress" && r.Packets == 0 && r.LeftOut[malformed]+r.LeftOut[unsupported]+r.LeftOut[badCRC] > 0 {
+		fmt.Fprintln(stderr, "rohcpcap: nothing decoded; -profiles and -max-cid must be those of the compressor")
+	}
 	if o.json {
 		return cli.JSON(stdout, r)
 	}
@@ -73,6 +80,8 @@ func parse(args []string, help io.Writer) (*options, error) {
 	flags.StringVar(&o.in, "in", "", "the capture `file` to read: pcap or pcapng, gzipped or not")
 	flags.StringVar(&o.out, "out", "", "the pcap `file` to write")
 	maxCID := flags.Int("max-cid", 15, "the highest context ID; above 15 means large CIDs")
+	flags.Func("profiles", "the channel's `profiles`: 0x0001 or 0x0101 (RTP), 0x0002 or 0x0102 (UDP), 0x0104 (IP).\n"+
+		"0x0000 (uncompressed) is always there (default 0x0001,0x0002)", o.profiles.add)
 	flags.Func("rtp-ports", "the UDP destination `ports` that carry RTP, such as 5004,5006-5300 (default none)", o.rtpPorts.add)
 	flags.DurationVar(&o.refresh, "refresh", 0, "the interval between full headers, counted from the clock's zero\n"+
 		"(default every 1700 packets, and the decompressor ignores time)")
@@ -101,7 +110,7 @@ func parse(args []string, help io.Writer) (*options, error) {
 }
 
 func compress(o *options) (*job, error) {
-	cfg := rohc.CompressorConfig{MaxCID: o.maxCID, Refresh: o.refresh, Period: o.period}
+	cfg := rohc.CompressorConfig{MaxCID: o.maxCID, Refresh: o.refresh, Period: o.period, Profiles: o.profiles.set()}
 	if o.refresh == 0 {
 		cfg.RefreshPackets = pointToPointRefresh
 	}
@@ -115,7 +124,9 @@ func compress(o *options) (*job, error) {
 }
 
 func decompress(o *options) (*job, error) {
-	d, err := rohc.NewDecompressor(rohc.DecompressorConfig{MaxCID: o.maxCID, Refresh: o.refresh, Period: o.period, Strict: o.strict})
+	d, err := rohc.NewDecompressor(rohc.DecompressorConfig{
+		MaxCID: o.maxCID, Refresh: o.refresh, Period: o.period, Profiles: o.profiles.set(), Strict: o.strict,
+	})
 	if err != nil {
 		return nil, err
 	}
