@@ -16,6 +16,11 @@ type fnViolation string
 
 func (v fnViolation) Error() string { return string(v) }
 
+// bindsOnlyACompressor reports whether a decompressor may overlook a violation.
+func bindsOnlyACompressor(err error) bool {
+	return err == fnViolation("ts_offset stays") || err == fnViolation("no CLOCK_RESOLUTION was sent")
+}
+
 func enforce(ok bool, rule string) {
 	if !ok {
 		panic(fnViolation(rule))

@@ -202,8 +202,7 @@ func TestV2AgreesWithTheOracleOnDamagedHeaders(t *testing.T) {
 				_, want, _, verdict := before.decode(damaged, damaged)
 				got, err := l.far.Decompress(start, nil, damaged)
 				switch {
-				case verdict == fnViolation("ts_offset stays"), verdict == fnViolation("no CLOCK_RESOLUTION was sent"):
-					// These rules bind only a compressor.
+				case bindsOnlyACompressor(verdict):
 				case (verdict == nil) != (err == nil) || !bytes.Equal(got, want):
 					t.Fatalf("seed %d: %x, from %x\ngave %x, %v\nwant %x, %v", seed, damaged, sent, got, err, want, verdict)
 				case verdict != nil:

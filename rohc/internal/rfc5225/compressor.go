@@ -70,7 +70,7 @@ func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
 	case t.Full:
 		dst = e.appendIR(dst)
 	case changes == 0 && !p.Marker && p.SN-f.Near.Oldest().SN.Low <= c.reach:
-		dst = e.appendIrregular(c.AppendStart(dst, e.cid, pt0(p.SN, headerCRC(p.Data[:p.Size], false))))
+		dst = e.appendIrregular(c.AppendStart(dst, e.cid, pt0(p.SN, headerCRC3(p.Data[:p.Size]))))
 	default:
 		dst = e.appendSmallest(dst, changes)
 	}

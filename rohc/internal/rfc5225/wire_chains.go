@@ -140,9 +140,3 @@ func (s *settings) readDynamic(r *reader, sh headers.Shape, v *headers.Values) (
 func (c *compressed) readRepairCRCs(r *reader) {
 	*c = compressed{longCRC: true, crc: r.flags(topBit), control: r.flags(^byte(0b111))}
 }
-
-// crc8Without returns the CRC-8 of b with the octet at crcAt, which is for that
-// CRC, taken as zero.
-func crc8Without(b []byte, crcAt int) byte {
-	return wire.CRC8.Add(wire.CRC8.Add8(wire.CRC8.Add(wire.CRC8Init, b[:crcAt]), 0), b[crcAt+1:])
-}

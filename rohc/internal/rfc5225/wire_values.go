@@ -1,7 +1,6 @@
 package rfc5225
 
 import (
-	"encoding/binary"
 	"math/bits"
 
 	"github.com/mcx-go/mbms/rohc/internal/headers"
@@ -132,28 +131,4 @@ func (s *settings) setIPFlags(r *reader, flags byte) {
 		return
 	}
 	s.IP[headers.Inner].DF, s.idMode = flags&0b100 != 0, idModeOf[flags&0b11]
-}
-
-// headerCRC returns the CRC-7 or CRC-3 of uncompressed headers, taken in wire order.
-func headerCRC(h []byte, long bool) byte {
-	if long {
-		return wire.CRC7.Add(wire.CRC7Init, h)
-	}
-	return wire.CRC3.Add(wire.CRC3Init, h)
-}
-
-// controlCRC returns the CRC-3 of the control fields (RFC 5225, 6.6.11). IPv6 adds
-// no IP-ID behaviour to it (erratum 2703).
-func (s *settings) controlCRC(profile headers.Profile, msn uint16) byte {
-	var room [10]byte
-	b := append(room[:0], byte(s.reorder))
-	if profile == headers.RTP {
-		b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, s.stride), s.timeStride)
-	} else {
-		b = binary.BigEndian.AppendUint16(b, msn)
-	}
-	if s.idMode != headers.IDAbsent {
-		b = append(b, behaviourOf[s.idMode])
-	}
-	return wire.CRC3.Add(wire.CRC3Init, b)
 }
