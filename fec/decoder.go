@@ -70,8 +70,9 @@ type inBlock struct {
 	sized   bool // a repair symbol has fixed size
 	// retired means that its number may belong to a new block by now. It takes no
 	// more symbols, and is kept only so that its ADUs are not delivered twice.
-	retired bool
-	opened  clock.Instant
+	retired  bool
+	latestID symbolID // of the packets that have come, needed or not
+	opened   clock.Instant
 	symbolSet
 }
 
@@ -104,9 +105,7 @@ func (d *Decoder) Push(now time.Time, p Packet) error {
 	}
 	t := clock.At(now)
 	if t.Sub(d.lastFresh).Abs() > retireWindows*d.window {
-		for i := range d.blocks.Len() {
-			d.blocks.At(i).retired = true
-		}
+		d.retire(id)
 	}
 	if p.Repair {
 		return d.pushRepair(t, id, body)
@@ -156,6 +155,7 @@ func (d *Decoder) pushSource(t clock.Instant, id payloadID, data []byte) error {
 	if b == nil {
 		b = d.open(t, id)
 	}
+	b.latestID = id.esi
 	d.deliver(b, id.esi, ADU{Data: data})
 	d.accepted(b, t)
 	return nil
@@ -172,11 +172,12 @@ func (d *Decoder) pushRepair(t clock.Instant, id payloadID, symbol []byte) error
 	case b.k != id.k || len(symbol) < b.size || b.sized && len(symbol) != b.size:
 		return fmt.Errorf("%w: repair symbol %d of block %d has k = %d and %d bytes", ErrMismatch, id.esi, id.block, id.k, len(symbol))
 	case len(b.held) >= b.k || b.find(id.esi) != nil:
+		b.latestID = id.esi
 		d.stats.Unneeded++
 		return nil
 	}
 	copy(b.add(id.esi, len(symbol)), symbol)
-	b.sized = true
+	b.sized, b.latestID = true, id.esi
 	d.accepted(b, t)
 	return nil
 }
@@ -227,6 +228,18 @@ func (d *Decoder) deliver(b *inBlock, id symbolID, a ADU) {
 	}
 	out := d.ready.Push()
 	out.Data, out.Recovered = append(out.Data[:0], a.Data...), a.Recovered
+}
+
+// retire ends all blocks after a long gap, at the packet with the given ID. If that
+// has come before, the sender has begun again, and nothing is worth keeping. If not,
+// the gap may be only a step of the clock.
+func (d *Decoder) retire(id payloadID) {
+	if b := d.find(id.block); b != nil && id.esi <= b.latestID {
+		d.blocks.Clear()
+	}
+	for i := range d.blocks.Len() {
+		d.blocks.At(i).retired = true
+	}
 }
 
 // deliveredBefore reports whether a retired block has this very ADU. That happens
