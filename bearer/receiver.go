@@ -14,20 +14,22 @@ import (
 	"github.com/mcx-go/mbms/rohc"
 )
 
-const (
-	// maxReady is how many packets may wait for Poll.
-	maxReady = 1024
-	// touchEvery is how finely a call's last use is tracked.
-	touchEvery = time.Second
-)
+// maxReady is how many packets may wait for Poll.
+const maxReady = 1024
+
+var errReceivedChecksum = fmt.Errorf("%w: wrong IP or UDP checksum", ErrMalformed)
 
 // ReceiverConfig configures a Receiver. Zero fields mean defaults.
 type ReceiverConfig struct {
 	// Announcement describes the bearer. It is required.
 	Announcement Announcement
-	// MaxCalls is how many destinations have FEC state at once. Past it the one
-	// longest unused is forgotten, as any is after 30 s. The default is 4096.
+	// MaxCalls is how many calls the Receiver keeps at once. A call is the voice to
+	// one address and port. Past the limit the one longest unused is forgotten, as
+	// any is after 30 s. The default is 4096.
 	MaxCalls int
+	// Selective makes the Receiver give out only the general purpose subchannel and
+	// what [Receiver.Follow] names. It spends next to no time on the rest.
+	Selective bool
 }
 
 // Packet is what the server sent, as a Receiver restores it.
@@ -37,7 +39,7 @@ type Packet struct {
 	// its own headers, so its Source is that of the call's latest packet, or has
 	// port 0 if only repair packets have come.
 	Source, Destination netip.AddrPort
-	// Payload is the UDP payload or, for KindOther, the whole IP packet.
+	// Payload is the UDP payload or, for KindOther, the whole packet.
 	Payload []byte
 	// Recovered means that the packet was lost, and rebuilt by FEC.
 	Recovered bool
@@ -48,6 +50,7 @@ type ReceiverStats struct {
 	Packets uint64 // made ready for Poll, recovered ones included
 	Refused uint64 // by Push, with an error
 	Calls   int    // that have FEC state now
+	Skipped uint64 // by a selective Receiver, since it does not follow them
 
 	FEC  fec.DecoderStats // over all calls, past and present
 	RoHC rohc.DecompressorStats
@@ -55,26 +58,24 @@ type ReceiverStats struct {
 
 // Receiver is the phone's side of one bearer. It takes packets as the radio
 // delivers them, restores their headers, and recovers lost voice. It gives out
-// the packets of every call on the bearer, each once and as soon as it can; a
-// jitter.Buffer for the call of interest then puts them in order.
+// each packet once and as soon as it can, and never one whose UDP checksum is wrong.
+// A de-jitter buffer for each call then puts them in order: see [Receiver.JitterConfig].
 type Receiver struct {
 	plan
 	decompressor *rohc.Decompressor // nil without RoHC
+	selection    *selection         // nil unless Selective
 	maxCalls     int
 
 	calls  map[netip.AddrPort]*receivingCall
 	recent *receivingCall                 // saves a look-up when a call's packets come together
-	unused deadline.Queue[*receivingCall] // by time of last use
+	unused deadline.Queue[*receivingCall] // by the listening time of their last use
+	// listened is how long packets have been coming, as of latest. A gap counts for at
+	// most touchEvery, so that a step of the clock makes no call in progress look old.
+	listened, latest clock.Instant
+
 	ready  ring.Queue[Packet]
 	packet []byte
 	stats  ReceiverStats // FEC covers past calls only
-}
-
-type receivingCall struct {
-	decoder  *fec.Decoder
-	from, to netip.AddrPort
-	touched  clock.Instant
-	timer    deadline.Timer[*receivingCall]
 }
 
 // NewReceiver returns a Receiver, which can join its bearer at any time.
@@ -87,10 +88,12 @@ func NewReceiver(cfg ReceiverConfig) (*Receiver, error) {
 	if r.maxCalls, err = checkMaxCalls(cfg.MaxCalls); err != nil {
 		return nil, err
 	}
+	if cfg.Selective {
+		r.selection = &selection{followed: map[netip.AddrPort]bool{}}
+	}
 	if p.rohc != nil {
-		r.decompressor, err = rohc.NewDecompressor(rohc.DecompressorConfig{MaxCID: p.rohc.MaxCID, Refresh: p.rohc.Refresh, Period: p.alignedPeriod()})
-		if err != nil {
-			return nil, fmt.Errorf("%w: Announcement.RoHC: %w", ErrConfig, err)
+		if r.decompressor, err = p.newDecompressor(); err != nil {
+			return nil, err
 		}
 	}
 	return r, nil
@@ -99,6 +102,11 @@ func NewReceiver(cfg ReceiverConfig) (*Receiver, error) {
 // Push takes one packet from the radio (an RLC SDU, as from msp.Reassembler) and
 // copies it. The Receiver works on after any error. Those of package rohc come
 // back as they are, and [rohc.ErrNoContext] is routine just after joining.
+//
+// now must be the time at which the packet arrived, not the time at which it was
+// read from a socket or a queue. The Receiver goes by the gaps between arrivals to
+// tell whether a compressed header can still be restored. If a stalled reader hides
+// a gap, a flow that has no UDP checksums can come out with wrong headers.
 func (r *Receiver) Push(now time.Time, packet []byte) error {
 	err := r.push(now, packet)
 	if err != nil {
@@ -107,30 +115,62 @@ func (r *Receiver) Push(now time.Time, packet []byte) error {
 	return err
 }
 
-func (r *Receiver) push(now time.Time, packet []byte) (err error) {
-	if r.ready.Len() >= maxReady {
+func (r *Receiver) push(now time.Time, sdu []byte) (err error) {
+	switch {
+	case len(sdu) > maxSDUSize:
+		return fmt.Errorf("%w: packet of %d bytes", ErrTooLarge, len(sdu))
+	case r.ready.Len() >= maxReady:
 		return fmt.Errorf("%w: %d packets wait for Poll", ErrFull, r.ready.Len())
 	}
+	packet := sdu
 	if r.decompressor != nil {
-		if r.packet, err = r.decompressor.Decompress(now, r.packet[:0], packet); err != nil {
-			return err
+		if r.selection != nil && r.selection.skips(sdu, r.rohc.MaxCID) {
+			r.stats.Skipped++
+			return nil
+		}
+		if r.packet, err = r.decompressor.Decompress(now, r.packet[:0], sdu); err != nil || len(r.packet) == 0 {
+			return err // without one, it was feedback or only the static part of a context
 		}
 		packet = r.packet
 	}
 	var d ipudp.Datagram
-	switch err := d.Unmarshal(packet); {
-	case err != nil && errors.Is(err, ipudp.ErrNotUDP):
-		r.deliver(Packet{Kind: KindOther, Payload: packet})
+	switch isUDP, err := r.parse(packet, &d); {
 	case err != nil:
-		return fmt.Errorf("%w: %w", ErrMalformed, err)
+		return err
+	case r.selection != nil && !r.follows(&d):
+		r.stats.Skipped++
+		if isUDP && r.decompressor != nil {
+			r.selection.ignore(sdu, r.rohc.MaxCID, d.Destination.Addr().Is4())
+		}
+	case !isUDP:
+		r.deliver(Packet{Kind: KindOther, Payload: packet})
 	case r.isRepair(&d):
-		return r.decode(now, netip.AddrPortFrom(d.Destination.Addr(), d.Source.Port()), &d, true)
-	case r.fec != nil && r.kind(&d) == KindVoice:
-		return r.decode(now, d.Destination, &d, false)
+		return r.pushVoice(now, repairedCall(&d), &d, true)
+	case r.kind(&d) == KindVoice:
+		return r.pushVoice(now, d.Destination, &d, false)
 	default:
 		r.deliver(Packet{Kind: r.kind(&d), Source: d.Source, Destination: d.Destination, Payload: d.Payload})
 	}
 	return nil
+}
+
+// parse fills d if the packet is a plain UDP datagram.
+func (r *Receiver) parse(packet []byte, d *ipudp.Datagram) (isUDP bool, err error) {
+	if r.transparent() && len(packet) > 0 && ipudp.Length(packet) == 0 {
+		return false, nil // the data need not be IP
+	}
+	if packet, err = ipudp.Trim(packet); err == nil {
+		err = d.UnmarshalTrimmed(packet)
+	}
+	switch {
+	case err == nil && !ipudp.Intact(packet):
+		return true, errReceivedChecksum
+	case err == nil:
+		return true, nil
+	case errors.Is(err, ipudp.ErrNotUDP):
+		return false, nil
+	}
+	return false, fmt.Errorf("%w: %w", ErrMalformed, err)
 }
 
 // Poll returns the next packet. Call it until it returns false after each Push;
@@ -145,60 +185,18 @@ func (r *Receiver) Poll(time.Time) (Packet, bool) {
 // Stats returns the counters. Its cost grows with the number of calls.
 func (r *Receiver) Stats() ReceiverStats {
 	stats := r.stats
-	stats.Calls = len(r.calls)
 	if r.decompressor != nil {
 		stats.RoHC = r.decompressor.Stats()
 	}
 	for _, c := range r.calls {
-		addDecoderStats(&stats.FEC, c.decoder.Stats())
+		if c.decoder != nil {
+			addDecoderStats(&stats.FEC, c.decoder.Stats())
+			if r.latest.Sub(c.touched) < callLinger {
+				stats.Calls++
+			}
+		}
 	}
 	return stats
-}
-
-// decode passes a source or repair packet to the decoder of the call to `to`.
-func (r *Receiver) decode(now time.Time, to netip.AddrPort, d *ipudp.Datagram, repair bool) (err error) {
-	c, known := r.recent, true
-	if c == nil || c.to != to {
-		c, known = r.calls[to]
-	}
-	if !known {
-		c = &receivingCall{from: netip.AddrPortFrom(d.Source.Addr(), 0), to: to}
-		c.timer.Owner = c
-		if c.decoder, err = fec.NewDecoder(r.fec.DecoderConfig); err != nil {
-			return err
-		}
-	}
-	if err = c.decoder.Push(now, fec.Packet{Repair: repair, Data: d.Payload}); err != nil {
-		return fmt.Errorf("%w: %w", ErrMalformed, err)
-	}
-	if t := clock.At(now); !known || t.Sub(c.touched).Abs() >= touchEvery {
-		r.touch(c, t)
-	}
-	if r.recent = c; !repair {
-		c.from = d.Source
-	}
-	for adu, ok := c.decoder.Poll(now); ok; adu, ok = c.decoder.Poll(now) {
-		r.deliver(Packet{Kind: KindVoice, Source: c.from, Destination: to, Payload: adu.Data, Recovered: adu.Recovered})
-	}
-	return nil
-}
-
-// touch notes that c is in use, and forgets the calls that are not.
-func (r *Receiver) touch(c *receivingCall, t clock.Instant) {
-	r.unused.Stop(&c.timer)
-	r.calls[c.to], c.touched = c, t
-	for {
-		at, ok := r.unused.Next()
-		if !ok || len(r.calls) <= r.maxCalls && t.Sub(at) < callLinger {
-			break
-		}
-		old, _ := r.unused.Due(at)
-		old.decoder.Poll(t.Time()) // so that its last losses are counted
-		addDecoderStats(&r.stats.FEC, old.decoder.Stats())
-		r.unused.Stop(&old.timer)
-		delete(r.calls, old.to)
-	}
-	r.unused.Set(&c.timer, t)
 }
 
 func (r *Receiver) deliver(p Packet) {
@@ -206,14 +204,4 @@ func (r *Receiver) deliver(p Packet) {
 	p.Payload = append(slot.Payload[:0], p.Payload...)
 	*slot = p
 	r.stats.Packets++
-}
-
-func addDecoderStats(sum *fec.DecoderStats, s fec.DecoderStats) {
-	sum.Sources += s.Sources
-	sum.Recovered += s.Recovered
-	sum.Lost += s.Lost
-	sum.Duplicates += s.Duplicates
-	sum.Stale += s.Stale
-	sum.Unneeded += s.Unneeded
-	sum.Corrupt += s.Corrupt
 }

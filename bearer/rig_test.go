@@ -66,7 +66,9 @@ type input struct {
 
 func (in input) packet(tb testing.TB) []byte {
 	packet, err := in.Append(nil)
-	require.NoError(tb, err)
+	if err != nil {
+		tb.Fatal(err)
+	}
 	return packet
 }
 

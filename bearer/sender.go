@@ -1,43 +1,22 @@
 package bearer
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"net/netip"
 	"time"
 
+	"github.com/mcx-go/mbms/bearer/internal/level"
+	"github.com/mcx-go/mbms/bearer/internal/shed"
 	"github.com/mcx-go/mbms/fec"
 	"github.com/mcx-go/mbms/internal/clock"
-	"github.com/mcx-go/mbms/internal/ipudp"
+	"github.com/mcx-go/mbms/internal/ring"
 	"github.com/mcx-go/mbms/rohc"
 	mbmssync "github.com/mcx-go/mbms/sync"
 )
 
-const (
-	defaultMaxPacketSize = 1500
-	// maxGrowth is more than FEC and RoHC together can add to a packet.
-	maxGrowth = 95
-	// maxHeld is how many bytes of packets may wait for Poll.
-	maxHeld = 4 << 20
-)
-
-// SenderConfig configures a Sender. Zero fields mean defaults.
-type SenderConfig struct {
-	// Announcement describes the bearer. It is required.
-	Announcement Announcement
-	// SYNC configures the M1 side. Its Sequence is the bearer's period by
-	// default, and must divide that. Its Epoch is where scheduling periods are
-	// counted from, and must be the eNBs'.
-	SYNC mbmssync.PackerConfig
-	// MaxPacketSize is the largest IP packet taken, in bytes. The default is
-	// 1500, and the most is 4000.
-	MaxPacketSize int
-	// MaxCalls is how many destinations may have FEC at once. A call is
-	// forgotten after 30 s without voice. The default is 4096.
-	MaxCalls int
-}
+// maxHeld is how many bytes of packets may wait for Poll.
+const maxHeld = 4 << 20
 
 // SenderStats counts what a Sender has done.
 type SenderStats struct {
@@ -47,89 +26,72 @@ type SenderStats struct {
 	Dropped uint64 // accepted or made by FEC, and then too many for one sequence
 	Calls   int    // that have FEC state now
 
-	FEC  fec.EncoderStats // over all calls, past and present
+	Unprotected uint64 // voice packets that were too large for FEC, and went without
+	// ShedRepairs, ShedVoice and ShedOther count the packets that were left out to
+	// keep within PeriodBytes. ShedCalls is how many calls are off the air now.
+	ShedRepairs, ShedVoice, ShedOther uint64
+	ShedCalls                         int
+
+	FEC fec.EncoderStats // over all calls, past and present
+	// RoHC.NoContext counts the packets that went uncompressed because MaxCID is
+	// too small for the load.
 	RoHC rohc.CompressorStats
 	SYNC mbmssync.PackerStats
 }
 
-// Sender is the BM-SC's side of one bearer. It takes the IP packets that arrive
-// on MB2-U, adds FEC, compresses headers, and gives SYNC PDUs for M1.
+// Sender is the BM-SC's side of one bearer. It takes the IP packets that the MCPTT
+// server sends over MB2-U, adds FEC, compresses their headers, and gives the SYNC
+// PDUs that go to the eNBs over M1.
 //
+// Each packet's PDU is ready at once, unless [SenderConfig.PeriodBytes] is set.
 // A call's repair packets leave with its next voice packet in their period, or
-// else just before SYNC closes that period. So M1 has no burst at each boundary.
+// else just before that period closes.
+//
+// A new Sender can replace one that has died, and phones need no notice of it.
 type Sender struct {
 	plan
-	compressor *rohc.Compressor // nil without RoHC
+	compressor *rohc.Compressor            // nil without RoHC
+	limiter    *shed.Limiter[*sendingCall] // nil without PeriodBytes
 	packer     *mbmssync.Packer
 	encoding   fec.EncoderConfig
 	maxPacket  int
 	maxCalls   int
+	complete   bool // checksums
 
-	calls  map[netip.AddrPort]*sendingCall
-	recent *sendingCall // saves a look-up when a call's packets come together
-	agenda []appointment
-	linger time.Duration
+	calls      map[netip.AddrPort]*sendingCall
+	recent     *sendingCall // saves a look-up when a call's packets come together
+	agenda     []appointment
+	pause      time.Duration // a longer gap between voice packets ends a talk spurt
+	linger     time.Duration
+	blocks     level.Cycle                    // which periods have each call's repair packets
+	refreshes  map[time.Duration]*level.Cycle // and its full header, by refresh interval
+	priorities map[netip.AddrPort]Priority
+	events     ring.Queue[CallEvent]
 
 	sequences clock.Grid    // the times at which SYNC closes one
+	periods   clock.Grid    // and a period, numbered as they go on air
 	now       time.Time     // of the latest Push or Poll
 	latest    clock.Instant // the same
 	end       clock.Instant // of the open sequence
 	endTime   time.Time     // the same
+	filling   clock.Index   // the period that holds it
 	drained   bool          // Poll had nothing, and nothing has happened since
 	held      int           // bytes pushed since then
-	// phase shifts the refresh intervals of an unaligned bearer, so that they
+	// shift moves the refresh intervals of an unaligned bearer, so that they
 	// count from its first packet, as they would in a sender blind to the radio.
-	phase time.Duration
+	shift time.Duration
 
-	packet, compressed []byte
-	stats              SenderStats // FEC covers past calls only
-}
-
-// NewSender returns the Sender of a bearer.
-func NewSender(cfg SenderConfig) (*Sender, error) {
-	p, err := cfg.Announcement.plan()
-	if err != nil {
-		return nil, fmt.Errorf("%w: Announcement: %w", ErrConfig, err)
-	}
-	s := &Sender{plan: p, maxPacket: cmp.Or(cfg.MaxPacketSize, defaultMaxPacketSize), calls: map[netip.AddrPort]*sendingCall{}}
-	if most := mbmssync.MaxPacketSize - maxGrowth; s.maxPacket < 0 || s.maxPacket > most {
-		return nil, fmt.Errorf("%w: MaxPacketSize %d is not within 1 to %d", ErrConfig, s.maxPacket, most)
-	}
-	if s.maxCalls, err = checkMaxCalls(cfg.MaxCalls); err != nil {
-		return nil, err
-	}
-	cfg.SYNC.Sequence = cmp.Or(cfg.SYNC.Sequence, p.period)
-	if s.packer, err = mbmssync.NewPacker(cfg.SYNC); err != nil {
-		return nil, fmt.Errorf("%w: SYNC: %w", ErrConfig, err)
-	}
-	if p.period%cfg.SYNC.Sequence != 0 {
-		return nil, fmt.Errorf("%w: SYNC.Sequence %v does not divide the period %v", ErrConfig, cfg.SYNC.Sequence, p.period)
-	}
-	// A period's packets are those that arrive in the period that ends one delay
-	// allowance before it. This is the alignment: RoHC and FEC count from there.
-	epoch := clock.At(cfg.SYNC.Epoch).Add(-cmp.Or(cfg.SYNC.Delay, mbmssync.DefaultDelay)).Time()
-	s.sequences, s.end, s.drained = clock.Grid{Epoch: clock.At(epoch), Step: cfg.SYNC.Sequence}, math.MinInt64, true
-	if p.rohc != nil {
-		if s.compressor, err = s.newCompressor(epoch); err != nil {
-			return nil, err
-		}
-	}
-	if p.fec != nil {
-		s.encoding, s.packet = p.encoder(cfg.Announcement.Code, epoch), make([]byte, maxHeadersSize)
-		g, err := s.encoding.Guarantee()
-		if err != nil {
-			return nil, fmt.Errorf("%w: Announcement.Code: %w", ErrConfig, err)
-		}
-		// Receivers must have forgotten a call before its numbering starts again.
-		s.linger = max(callLinger, 32*g.Window)
-	}
-	return s, nil
+	completed, packet, compressed []byte
+	stats                         SenderStats // FEC covers past calls only
 }
 
 // Push takes one IP packet, as it arrives on MB2-U, and copies it. A packet that
 // is refused, with ErrMalformed, ErrTooLarge or ErrFull, changes nothing for the
 // others. A UDP packet with a wrong checksum, or one for the repair port, is
 // malformed.
+//
+// A bearer with neither RoHC nor FEC is transparent: it takes any data, IP or not,
+// and sends it unchanged (TS 29.468 clause 7.2).
 func (s *Sender) Push(now time.Time, packet []byte) error {
 	s.advance(now)
 	size, err := s.push(packet)
@@ -141,37 +103,6 @@ func (s *Sender) Push(now time.Time, packet []byte) error {
 	s.stats.Bytes += uint64(size)
 	s.held, s.drained = s.held+size, false
 	return nil
-}
-
-func (s *Sender) push(packet []byte) (int, error) {
-	packet, err := ipudp.Trim(packet)
-	switch {
-	case err != nil:
-		return 0, fmt.Errorf("%w: %w", ErrMalformed, err)
-	case len(packet) > s.maxPacket:
-		return 0, fmt.Errorf("%w: packet of %d bytes, and MaxPacketSize is %d", ErrTooLarge, len(packet), s.maxPacket)
-	case s.held >= maxHeld:
-		return 0, fmt.Errorf("%w: %d bytes wait for Poll", ErrFull, s.held)
-	}
-	if s.unaligned && s.stats.Packets == 0 {
-		s.phase = time.Duration(s.latest)
-	}
-	var d ipudp.Datagram
-	switch err := d.UnmarshalTrimmed(packet); {
-	case err != nil && errors.Is(err, ipudp.ErrNotUDP):
-		return len(packet), s.emit(packet, rohc.ProfileUncompressed)
-	case err != nil:
-		return 0, fmt.Errorf("%w: %w", ErrMalformed, err)
-	case !ipudp.Intact(packet):
-		return 0, fmt.Errorf("%w: wrong IP or UDP checksum", ErrMalformed)
-	case s.isRepair(&d):
-		return 0, fmt.Errorf("%w: port %d is the repair port", ErrMalformed, s.fec.repairPort)
-	case s.kind(&d) != KindVoice:
-		return len(packet), s.emit(packet, rohc.ProfileUDP)
-	case s.fec == nil:
-		return len(packet), s.emit(packet, s.voiceProfile())
-	}
-	return len(packet), s.pushVoice(packet, &d)
 }
 
 // Poll returns the next SYNC PDU. Call it until it returns false, after each Push
@@ -206,12 +137,19 @@ func (s *Sender) Deadline() (time.Time, bool) {
 // Stats returns the counters. Its cost grows with the number of calls.
 func (s *Sender) Stats() SenderStats {
 	stats := s.stats
-	stats.Calls, stats.SYNC = len(s.calls), s.packer.Stats()
+	stats.SYNC = s.packer.Stats()
 	if s.compressor != nil {
 		stats.RoHC = s.compressor.Stats()
 	}
-	for _, c := range s.calls {
-		addEncoderStats(&stats.FEC, c.encoder.Stats())
+	if s.limiter != nil {
+		dropped := s.limiter.Stats()
+		stats.ShedRepairs, stats.ShedVoice, stats.ShedOther, stats.ShedCalls = dropped.Repairs, dropped.Voice, dropped.Other, dropped.Calls
+	}
+	if s.fec != nil {
+		stats.Calls = len(s.calls)
+		for _, c := range s.calls {
+			addEncoderStats(&stats.FEC, c.encoder.Stats())
+		}
 	}
 	return stats
 }
@@ -228,7 +166,11 @@ func (s *Sender) advance(now time.Time) {
 // leap is advance to a time past the open sequence, or back. It hides a small step
 // back, which FEC, RoHC and SYNC might otherwise place in different periods.
 func (s *Sender) leap(now time.Time, t clock.Instant) {
+	periodEnd := s.periods.Start(s.filling + 1)
 	switch {
+	case s.end == math.MinInt64:
+	case t >= periodEnd:
+		s.closePeriod(periodEnd - 1)
 	case t >= s.end:
 		s.sweep(s.end - 1)
 	case s.latest.Sub(t) <= s.period:
@@ -238,35 +180,38 @@ func (s *Sender) leap(now time.Time, t clock.Instant) {
 			a.call.lastVoice, s.agenda[i].at = t, t
 		}
 	}
-	if next := s.end.Add(s.sequences.Step); s.end <= t && t < next {
-		s.end = next // the usual case, which needs no division
+	if next := s.end.Add(s.sequences.Step); s.end <= t && t < next { // the usual case, which needs no division
+		if s.end = next; t >= periodEnd {
+			s.filling++
+		}
 	} else {
-		s.end = s.sequences.Start(s.sequences.Index(t) + 1)
+		s.end, s.filling = s.sequences.Start(s.sequences.Index(t)+1), s.periods.Index(t)
 	}
 	s.now, s.latest, s.endTime, s.drained = now, t, s.end.Time(), false
 }
 
-func (s *Sender) voiceProfile() rohc.Profile {
-	if s.rohc == nil {
-		return rohc.ProfileUncompressed
+// closePeriod sends what is still due at t, a period's last instant.
+func (s *Sender) closePeriod(t clock.Instant) {
+	if s.sweep(t); s.limiter != nil {
+		s.now, s.latest = t.Time(), t
+		s.limiter.Flush()
 	}
-	return s.rohc.Profile
 }
 
-// emit compresses an IP packet and stamps it.
-func (s *Sender) emit(packet []byte, profile rohc.Profile) (err error) {
+// send compresses a packet and stamps it. It returns the packet's size on air.
+func (s *Sender) send(packet []byte, flow *rohc.Flow) (size int, err error) {
 	if s.compressor != nil {
 		at := s.now
 		if s.unaligned {
-			at = s.latest.Add(-s.phase).Time()
+			at = s.latest.Add(-s.shift).Time()
 		}
-		if s.compressed, err = s.compressor.Compress(at, s.compressed[:0], packet, profile); err != nil {
-			return fmt.Errorf("%w: %w", ErrMalformed, err)
+		if s.compressed, err = s.compressor.CompressFlow(at, s.compressed[:0], packet, flow); err != nil {
+			return 0, fmt.Errorf("%w: %w", ErrMalformed, err)
 		}
 		packet = s.compressed
 	}
 	if err = s.packer.Push(s.now, packet); err != nil {
-		return fmt.Errorf("%w: %w", ErrFull, err)
+		return 0, fmt.Errorf("%w: %w", ErrFull, err)
 	}
-	return nil
+	return len(packet), nil
 }

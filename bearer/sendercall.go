@@ -1,28 +1,34 @@
 package bearer
 
 import (
-	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"time"
 
+	"github.com/mcx-go/mbms/bearer/internal/level"
+	"github.com/mcx-go/mbms/bearer/internal/shed"
 	"github.com/mcx-go/mbms/fec"
 	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/internal/ipudp"
-	"github.com/mcx-go/mbms/internal/ring"
 	"github.com/mcx-go/mbms/rohc"
 )
 
-// sendingCall is the FEC state of the voice to one address and port.
+// sendingCall is the state of the voice to one address and port.
 type sendingCall struct {
-	encoder fec.Encoder // by value: with many calls, each pointer followed is a cache miss
-	// waiting has the headers of the payloads that the encoder holds.
-	waiting ring.Queue[udpHeaders]
-	// last has those of the latest source packet, which repair packets imitate.
-	last      udpHeaders
-	repairID  uint16 // the IPv4 ID of the repair flow
-	lastVoice clock.Instant
-	place     int // in the agenda
-	to        netip.AddrPort
+	from, to      netip.AddrPort
+	lastVoice     clock.Instant
+	place         int       // in the agenda
+	voice, repair rohc.Flow // how each is compressed
+	limit         *shed.Call[*sendingCall]
+
+	// A call that is talking has a phase in its refresh cycle and one in
+	// Sender.blocks. A paused call sends little, and gives them up.
+	talking                  bool
+	refreshPhase, blockPhase level.Phase
+	refreshes                *level.Cycle
+	settled                  clock.Index // the last period in which they were checked
+
+	protectedCall
 }
 
 // appointment says when a call next has work, or is to be forgotten. They are
@@ -32,59 +38,113 @@ type appointment struct {
 	call *sendingCall
 }
 
-const maxHeadersSize = ipudp.IPv6Size + ipudp.UDPSize
-
-// udpHeaders is an IP header and a UDP header.
-type udpHeaders struct {
-	bytes [maxHeadersSize]byte
-	size  uint8
-}
-
-func (h *udpHeaders) set(headers []byte) { h.size = uint8(copy(h.bytes[:], headers)) }
-
-// with builds a packet in buf, which has room for any headers.
-func (h *udpHeaders) with(payload, buf []byte) []byte {
-	*(*[maxHeadersSize]byte)(buf[:maxHeadersSize]) = h.bytes
-	return append(buf[:h.size], payload...)
-}
-
-// CallStats returns the FEC counters of the call to the given address and port,
-// if the Sender has such a call. Rising Overruns mean that it sends faster than
-// the SDP's ptime says.
-func (s *Sender) CallStats(destination netip.AddrPort) (fec.EncoderStats, bool) {
-	c, ok := s.calls[destination]
-	if !ok {
-		return fec.EncoderStats{}, false
-	}
-	return c.encoder.Stats(), true
-}
-
 func (s *Sender) pushVoice(packet []byte, d *ipudp.Datagram) (err error) {
-	c, known := s.recent, true
+	c := s.recent
 	if c == nil || c.to != d.Destination {
-		c, known = s.calls[d.Destination]
+		c = s.calls[d.Destination]
 	}
-	if !known {
-		if len(s.calls) == s.maxCalls {
-			return fmt.Errorf("%w: MaxCalls is %d", ErrFull, s.maxCalls)
-		}
-		encoder, err := fec.NewEncoder(s.encoding)
-		if err != nil {
+	switch {
+	case c != nil:
+	case len(s.calls) < s.maxCalls:
+		if c, err = s.open(d.Destination); err != nil {
 			return err
 		}
-		c = &sendingCall{to: d.Destination, encoder: *encoder}
+	case s.fec != nil:
+		return fmt.Errorf("%w: MaxCalls is %d", ErrFull, s.maxCalls)
+	default: // without FEC, voice can do without a call's state
+		flow := s.flow(d.Source, d.Destination, s.voiceProfile())
+		return s.sendOther(packet, &flow)
 	}
-	// The encoder is drained after each packet, so only the size can be at fault.
-	if err = c.encoder.Push(s.now, d.Payload); err != nil {
-		return fmt.Errorf("%w: %w", ErrTooLarge, err)
+	if c.from != d.Source {
+		s.setSource(c, d.Source)
 	}
-	if !known {
-		s.calls[d.Destination], c.place = c, len(s.agenda)
-		s.agenda = append(s.agenda, appointment{call: c})
+	if !c.talking || c.settled != s.filling {
+		s.level(c)
 	}
 	s.recent, c.lastVoice = c, s.latest
-	s.serve(c, packet[:len(packet)-len(d.Payload)])
-	return nil
+	if s.fec != nil {
+		return s.protect(c, packet, len(packet)-len(d.Payload))
+	}
+	s.appoint(c)
+	return s.sendVoice(c, packet)
+}
+
+func (s *Sender) open(to netip.AddrPort) (*sendingCall, error) {
+	c := &sendingCall{to: to, place: len(s.agenda), lastVoice: s.latest.Add(-s.linger)}
+	if s.fec != nil {
+		encoder, err := fec.NewEncoder(s.encoding)
+		if err != nil {
+			return nil, err
+		}
+		c.encoder = *encoder
+	}
+	if s.limiter != nil {
+		c.limit = s.limiter.Add(c, shed.Priority(s.priorities[to]))
+	}
+	s.calls[to], s.agenda = c, append(s.agenda, appointment{call: c})
+	return c, nil
+}
+
+// setSource works out how a call is compressed, which can depend on its source.
+func (s *Sender) setSource(c *sendingCall, from netip.AddrPort) {
+	s.rest(c)
+	c.from, c.voice = from, s.flow(from, c.to, s.voiceProfile())
+	if s.fec != nil {
+		repairs := netip.AddrPortFrom(c.to.Addr(), s.fec.repairPort)
+		c.repair = s.flow(netip.AddrPortFrom(from.Addr(), c.to.Port()), repairs, rohc.ProfileUDP)
+	}
+	refresh := c.voice.Refresh
+	if s.unaligned {
+		refresh = 0 // the Sender does not know the periods, so it has none to level
+	}
+	if c.refreshes = s.refreshes[refresh]; c.refreshes == nil {
+		cycle := level.NewCycle(int(refresh / s.period))
+		c.refreshes, s.refreshes[refresh] = &cycle, &cycle
+	}
+}
+
+// level gives a call that is talking the periods for its full header and its repair
+// packets that the fewest other calls have. Without that, calls that begin together
+// would all be heavy in the same period, and that one would set the capacity.
+func (s *Sender) level(c *sendingCall) {
+	switch {
+	case c.talking:
+		c.refreshPhase, c.blockPhase = c.refreshes.Settle(c.refreshPhase, s.filling), s.blocks.Settle(c.blockPhase, s.filling)
+	case s.latest.Sub(c.lastVoice) > s.pause || c.limit != nil && c.limit.Shed():
+		return
+	default:
+		// Its first full block begins now, and a phase that agrees with that costs nothing.
+		present, _ := s.blocks.At(s.filling)
+		c.refreshPhase, c.blockPhase = c.refreshes.Join(c.refreshPhase), s.blocks.Join(present)
+	}
+	c.talking, c.settled = true, s.filling
+	c.voice.Offset = time.Duration(c.refreshPhase) * s.period
+	if c.repair.Offset = c.voice.Offset; s.fec != nil {
+		c.encoder.SetPhase(int(c.blockPhase))
+	}
+}
+
+// rest takes a call's phases from it.
+func (s *Sender) rest(c *sendingCall) {
+	if c.talking {
+		c.talking = false
+		c.refreshes.Leave(c.refreshPhase)
+		s.blocks.Leave(c.blockPhase)
+	}
+}
+
+// appoint sets when the sweep next looks at a call.
+func (s *Sender) appoint(c *sendingCall) {
+	at := c.lastVoice.Add(s.linger)
+	if c.talking {
+		at = c.lastVoice.Add(2 * s.pause)
+	}
+	if s.fec != nil {
+		if due, busy := c.encoder.Deadline(); busy {
+			at = min(at, clock.At(due))
+		}
+	}
+	s.agenda[c.place].at = at
 }
 
 // sweep serves the calls that have something due at t, and forgets those long silent.
@@ -95,7 +155,13 @@ func (s *Sender) sweep(t clock.Instant) {
 		}
 		c := s.agenda[i].call
 		s.now, s.latest = t.Time(), t
-		if s.serve(c, nil); s.agenda[i].at <= t {
+		if t.Sub(c.lastVoice) >= 2*s.pause {
+			s.rest(c)
+		}
+		if s.fec != nil {
+			s.serve(c, nil)
+		}
+		if s.appoint(c); s.agenda[i].at <= t {
 			s.forget(c)
 		}
 	}
@@ -107,61 +173,8 @@ func (s *Sender) forget(c *sendingCall) {
 	s.agenda[c.place], s.agenda[last] = s.agenda[last], appointment{}
 	s.agenda, s.recent = s.agenda[:last], nil
 	addEncoderStats(&s.stats.FEC, c.encoder.Stats())
+	if c.limit != nil {
+		s.limiter.Remove(c.limit)
+	}
 	delete(s.calls, c.to)
-}
-
-// serve sends what a call has due, and makes its next appointment. If the encoder
-// has just taken a payload, headers are those of its packet.
-func (s *Sender) serve(c *sendingCall, headers []byte) {
-	for p, ok := c.encoder.Poll(s.now); ok; p, ok = c.encoder.Poll(s.now) {
-		var err error
-		switch {
-		case p.Repair:
-			err = s.sendRepair(c, p.Data)
-		case c.waiting.Len() > 0:
-			c.last = *c.waiting.Pop()
-			err = s.sendSource(c, p.Data)
-		default:
-			c.last.set(headers)
-			headers, err = nil, s.sendSource(c, p.Data)
-		}
-		if err != nil {
-			s.stats.Dropped++
-		}
-	}
-	if headers != nil {
-		c.waiting.Push().set(headers)
-	}
-	if at, busy := c.encoder.Deadline(); busy {
-		s.agenda[c.place].at = clock.At(at)
-	} else {
-		s.agenda[c.place].at = c.lastVoice.Add(s.linger)
-	}
-}
-
-func (s *Sender) sendSource(c *sendingCall, payload []byte) error {
-	s.packet = c.last.with(payload, s.packet)
-	ipudp.Reseal(s.packet) // for the payload ID
-	return s.emit(s.packet, s.voiceProfile())
-}
-
-func (s *Sender) sendRepair(c *sendingCall, payload []byte) error {
-	s.packet = c.last.with(payload, s.packet)
-	udp := s.packet[c.last.size-ipudp.UDPSize:]
-	binary.BigEndian.PutUint32(udp, uint32(c.to.Port())<<16|uint32(s.fec.repairPort))
-	if c.to.Addr().Is4() {
-		c.repairID++
-		binary.BigEndian.PutUint16(s.packet[4:], c.repairID)
-	}
-	ipudp.Seal(s.packet, udp[6]|udp[7] != 0)
-	return s.emit(s.packet, rohc.ProfileUDP)
-}
-
-func addEncoderStats(sum *fec.EncoderStats, s fec.EncoderStats) {
-	sum.Sources += s.Sources
-	sum.Repairs += s.Repairs
-	sum.Blocks += s.Blocks
-	sum.Empty += s.Empty
-	sum.Deferred += s.Deferred
-	sum.Overruns += s.Overruns
 }

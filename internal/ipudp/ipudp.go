@@ -42,19 +42,25 @@ type Datagram struct {
 // Trim returns the IP packet at the start of b, without any link-layer padding
 // behind it.
 func Trim(b []byte) ([]byte, error) {
+	if length := Length(b); length != 0 {
+		return b[:length], nil
+	}
+	return nil, fmt.Errorf("%w: its %d bytes have no IPv4 or IPv6 header whose lengths fit them", ErrMalformed, len(b))
+}
+
+// Length returns that of the IP packet at the start of b, or 0 if there is none.
+func Length(b []byte) int {
 	var header, length int
 	switch {
 	case len(b) >= IPv4Size && b[0]>>4 == 4:
 		header, length = int(b[0]&0x0f)*4, int(binary.BigEndian.Uint16(b[2:]))
 	case len(b) >= IPv6Size && b[0]>>4 == 6:
 		header, length = IPv6Size, IPv6Size+int(binary.BigEndian.Uint16(b[4:]))
-	default:
-		return nil, fmt.Errorf("%w: no IPv4 or IPv6 header in %d bytes", ErrMalformed, len(b))
 	}
 	if header < IPv4Size || length < header || length > len(b) {
-		return nil, fmt.Errorf("%w: header length %d and total length %d in %d bytes", ErrMalformed, header, length, len(b))
+		return 0
 	}
-	return b[:length], nil
+	return length
 }
 
 // Unmarshal reads the IP packet at the start of b. Payload aliases b.
