@@ -91,44 +91,51 @@ func (w *world) groupCall() (r floorReport, err error) {
 		{id: "sip:eve@fire.example", state: floorctl.RRCIdle, until: sim.Start.Add(coverageEnds)},
 	}
 	for _, p := range members {
-		p.server, err = s, errors.Join(err, s.join(p))
+		err = errors.Join(err, s.join(sim.Start, p, media))
 	}
 	phones := append(joiners, members...)
 	for _, p := range phones {
-		err = errors.Join(err, w.tune(p, media, signalling))
+		var failed error
+		if p.handset, failed = w.newHandset(p.id, group, media, signalling); failed != nil {
+			return r, failed
+		}
+		p.SetConnected(p.state == floorctl.RRCConnected)
 	}
 	for _, l := range s.links {
-		l.OnBlock = func(block msp.Block) (err error) {
+		l.OnBlock = func(block msp.Block) error {
 			for _, p := range phones {
-				err = errors.Join(err, p.hear(l, block))
+				if now := block.Time.Add(subframe); p.covered(block.Time) {
+					p.hear(now, l, block)
+					p.poll(now)
+				}
 			}
-			return err
+			return nil
 		}
 	}
 
 	for now := sim.Start; err == nil && !now.After(end); now = now.Add(tick) {
 		err = errors.Join(media.RunUntil(now), signalling.RunUntil(now))
 		if r.Changes < len(changes) && changes[r.Changes].at.Equal(now) {
-			err = errors.Join(err, s.change(now, changes[r.Changes].message))
+			err = errors.Join(err, s.change(now, &changes[r.Changes].message))
 			r.Changes++
 		}
 		if now.Equal(end) {
-			err = errors.Join(err, s.repeater.End(now, group))
+			s.End(now, group)
 		}
 		err = errors.Join(err, s.poll(now))
 	}
 	if err == nil {
-		r.CopiesDropped = s.repeater.Stats().Dropped
+		r.CopiesDropped = s.Stats().Floor.Dropped
 		r.sumUp(members, joiners, end)
 	}
 	return r, err
 }
 
 func (r *floorReport) sumUp(members, joiners []*phone, end time.Time) {
-	heard := members[0].tracker.Stats()
+	heard := members[0].Stats().Floor
 	r.Received, r.Stale, r.Events = heard.Changes+heard.Duplicates+heard.Stale, heard.Stale, heard.Changes
 	for _, p := range members {
-		row := phoneReport{ID: p.id, State: p.state.String(), Leaves: p.until.Before(end), Events: p.tracker.Stats().Changes, Moved: p.onUnicast()}
+		row := phoneReport{ID: p.id, State: p.state.String(), Leaves: p.until.Before(end), Events: p.Stats().Floor.Changes, Moved: !p.moved.IsZero()}
 		if row.Moved {
 			row.MovedAt = sim.Milliseconds(p.moved.Sub(sim.Start))
 		}

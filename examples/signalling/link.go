@@ -1,12 +1,10 @@
 package main
 
 import (
-	"errors"
-	"iter"
-	"net/netip"
 	"time"
 
 	"github.com/mcx-go/mbms/bearer"
+	"github.com/mcx-go/mbms/bearer/mcptt"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/examples/internal/capture"
 	"github.com/mcx-go/mbms/examples/internal/sim"
@@ -15,32 +13,28 @@ import (
 )
 
 const (
-	serverSSRC = 0x5e57e500
 	// subframe is how long a transport block takes to arrive.
 	subframe = time.Millisecond
 )
 
-// The addresses are those inside a bearer. Nothing is sent to them on a network.
-var serverAddress = netip.MustParseAddr("192.0.2.1")
+var addresses = call.NewAddresses(false)
 
 // link is one bearer, from the MCPTT server's IP packets to the transport blocks.
 type link struct {
 	*sim.Network
 	bearer.Announcement
-	pcap   *capture.Writer
-	ids    map[netip.AddrPort]uint16 // the IPv4 ID of each flow
-	packet []byte
+	pcap *capture.Writer
 }
 
 // newLink activates a bearer with RoHC. Unless it is mediaOnly, it carries the
 // general purpose subchannel.
 func (w *world) newLink(serviceID floorctl.ServiceID, period time.Duration, mediaOnly bool) (_ *link, err error) {
-	req := call.NewAddresses(false).Request()
+	req := addresses.Request()
 	req.Period, req.MediaOnly, req.FEC = period, mediaOnly, nil
 	if req.TMGI, err = floorctl.NewTMGI(serviceID, "001", "01"); err != nil {
 		return nil, err
 	}
-	l := &link{pcap: w.pcap, ids: map[netip.AddrPort]uint16{}}
+	l := &link{pcap: w.pcap}
 	if l.Announcement, _, err = bearer.Accept(req); err != nil {
 		return nil, err
 	}
@@ -48,51 +42,50 @@ func (w *world) newLink(serviceID floorctl.ServiceID, period time.Duration, medi
 	return l, err
 }
 
-// send hands the BM-SC a UDP payload.
-func (l *link) send(now time.Time, to netip.AddrPort, payload []byte) (err error) {
-	l.ids[to]++
-	d := bearer.Datagram{Source: netip.AddrPortFrom(serverAddress, to.Port()), Destination: to, ID: l.ids[to], Payload: payload}
-	if l.packet, err = d.Append(l.packet[:0]); err != nil {
-		return err
-	}
+// send hands the BM-SC an IP packet.
+func (l *link) send(now time.Time, packet []byte) error {
 	if l.pcap != nil {
-		if err := l.pcap.Write(now, l.packet); err != nil {
+		if err := l.pcap.Write(now, packet); err != nil {
 			return err
 		}
 	}
-	return l.Send(now, l.packet)
+	return l.Send(now, packet)
 }
 
-// radio is one phone's reception of one bearer, with losses of its own.
-type radio struct {
-	channel     *sim.Channel
-	reassembler *msp.Reassembler
-	receiver    *bearer.Receiver
+// handset is a Client and its radio, which loses blocks independently of all others.
+type handset struct {
+	*mcptt.Client
+	channel      *sim.Channel
+	reassemblers map[*link]*msp.Reassembler
 }
 
-func (w *world) newRadio(l *link) (*radio, error) {
-	channel, err1 := sim.NewChannel(w.loss, 0, w.random.Uint64())
-	reassembler, err2 := msp.NewReassembler(msp.Config{Period: l.Period})
-	receiver, err3 := bearer.NewReceiver(bearer.ReceiverConfig{Announcement: l.Announcement})
-	return &radio{channel, reassembler, receiver}, errors.Join(err1, err2, err3)
-}
-
-// hear yields the packets that a block completes, unless it is lost. What cannot
-// be used is dropped, as on a real phone.
-func (r *radio) hear(now time.Time, block msp.Block) iter.Seq[bearer.Packet] {
-	return func(yield func(bearer.Packet) bool) {
-		if r.channel.Lose() {
-			return
+// newHandset returns a phone that knows only the announcements of the links.
+func (w *world) newHandset(user mcptt.UserID, group mcptt.GroupID, links ...*link) (h *handset, err error) {
+	h = &handset{reassemblers: map[*link]*msp.Reassembler{}}
+	cfg := mcptt.ClientConfig{UserID: user, Groups: []mcptt.GroupID{group}}
+	for _, l := range links {
+		cfg.Announcements = append(cfg.Announcements, l.Announcement)
+		if h.reassemblers[l], err = msp.NewReassembler(msp.Config{Period: l.Period}); err != nil {
+			return nil, err
 		}
-		_ = r.reassembler.Push(block.Time, block.Data)
-		for sdu, ok := r.reassembler.Poll(now); ok; sdu, ok = r.reassembler.Poll(now) {
-			_ = r.receiver.Push(now, sdu.Data)
-			for packet, ok := r.receiver.Poll(now); ok; packet, ok = r.receiver.Poll(now) {
-				if !yield(packet) {
-					return
-				}
-			}
-		}
+	}
+	if h.channel, err = sim.NewChannel(w.loss, 0, w.random.Uint64()); err != nil {
+		return nil, err
+	}
+	h.Client, err = mcptt.NewClient(cfg)
+	return h, err
+}
+
+// hear takes a transport block, unless it is lost. What cannot be used is
+// dropped, as on a real phone.
+func (h *handset) hear(now time.Time, l *link, block msp.Block) {
+	if h.channel.Lose() {
+		return
+	}
+	r := h.reassemblers[l]
+	_ = r.Push(block.Time, block.Data)
+	for sdu, ok := r.Poll(now); ok; sdu, ok = r.Poll(now) {
+		_ = h.Push(now, l.TMGI, sdu.Data)
 	}
 }
 

@@ -6,7 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcx-go/mbms/bearer/mcptt"
 	"github.com/mcx-go/mbms/examples/internal/sim"
+	"github.com/mcx-go/mbms/floorctl"
 	"github.com/mcx-go/mbms/msp"
 	"github.com/mcx-go/mbms/paging"
 	mbmssync "github.com/mcx-go/mbms/sync"
@@ -19,6 +21,8 @@ const (
 	answerTime = 100 * time.Millisecond
 	// A phone is simulated for this long before and after its call.
 	listening = 2 * time.Second
+	// headersSize is that of IPv4 and UDP.
+	headersSize = 28
 )
 
 // pagingForm is the outcome of an hour of paging in one form.
@@ -41,10 +45,9 @@ type callee struct {
 	called       time.Time
 	networkDelay time.Duration // to its next paging occasion
 
-	page     paging.Page
-	radio    *radio
-	listener *paging.Listener
-	woken    time.Time
+	page    paging.Page
+	handset *handset
+	woken   time.Time
 }
 
 // pageInEachForm makes the same calls in each form, one hour after another.
@@ -73,16 +76,17 @@ func (w *world) pageInEachForm() (forms []pagingForm, err error) {
 	return forms, nil
 }
 
-// cell is a Pager, its bearer and the phones that listen to it.
+// cell is a Server, its bearer and the phones that listen to it.
 type cell struct {
 	*world
 	form    paging.Form
 	link    *link
-	pager   *paging.Pager
+	server  *mcptt.Server
 	callees []callee  // in the order of their calls
 	on, off int       // how many of them have begun to listen, and have stopped
 	answers []*callee // woken, and not yet heard by the server
 	extra   int
+	payload uint64 // bytes of UDP payload sent
 }
 
 func (c *cell) run() (err error) {
@@ -92,23 +96,27 @@ func (c *cell) run() (err error) {
 	c.link.OnBlock = c.hear
 	// Each cycle begins just before the BM-SC closes a period, so pages wait once.
 	epoch := sim.Start.Add(-mbmssync.DefaultDelay - time.Millisecond)
-	c.pager, err = paging.NewPager(paging.PagerConfig{SSRC: serverSSRC, Compact: c.form == paging.FormCompact, Cycle: pagingCycle, Epoch: epoch, Copies: c.copies})
-	if err != nil {
+	cfg := addresses.ServerConfig()
+	cfg.Floor.MaxGroups = maxUsers
+	cfg.Paging = paging.PagerConfig{Compact: c.form == paging.FormCompact, Cycle: pagingCycle, Epoch: epoch, Copies: c.copies}
+	if c.server, err = mcptt.NewServer(cfg); err != nil {
 		return err
 	}
-	c.pager.SetBearer(paging.BearerState{Active: true, Announced: true})
-
 	now := c.callees[0].called.Add(-listening)
-	if err := c.runUntil(now); err != nil {
+	if err := errors.Join(c.server.SetBearer(now, c.link.Announcement), c.runUntil(now)); err != nil {
 		return err
 	}
 	for i := range c.callees {
 		p := &c.callees[i]
 		now, p.page = p.called, paging.Page{User: p.user}
+		if err := c.runUntil(now); err != nil {
+			return err
+		}
 		if c.form == paging.FormGroup {
 			p.page = paging.Page{Group: p.group}
+			_, err = c.server.SetGroup(now, mcptt.Group{ID: p.group, Bearers: []floorctl.TMGI{c.link.TMGI}})
 		}
-		if err := errors.Join(c.runUntil(now), c.pager.Push(now, p.page)); err != nil {
+		if err := errors.Join(err, c.server.Page(now, p.page)); err != nil {
 			return err
 		}
 	}
@@ -117,16 +125,16 @@ func (c *cell) run() (err error) {
 
 // runUntil sends the cycles that are due up to end, less the pages that were answered.
 func (c *cell) runUntil(end time.Time) error {
-	to, _ := c.link.GeneralPurpose()
-	for now, ok := c.pager.Deadline(); ok && !now.After(end); now, ok = c.pager.Deadline() {
+	for now, ok := c.server.Deadline(); ok && !now.After(end); now, ok = c.server.Deadline() {
 		if err := c.link.RunUntil(now); err != nil {
 			return err
 		}
 		for ; len(c.answers) > 0 && now.Sub(c.answers[0].woken) >= answerTime; c.answers = c.answers[1:] {
-			c.pager.Cancel(c.answers[0].page)
+			c.server.CancelPage(c.answers[0].page)
 		}
-		for payload, ok := c.pager.Poll(now); ok; payload, ok = c.pager.Poll(now) {
-			if err := c.link.send(now, to, payload); err != nil {
+		for out, ok := c.server.Poll(now); ok; out, ok = c.server.Poll(now) {
+			c.payload += uint64(len(out.Data) - headersSize)
+			if err := c.link.send(now, out.Data); err != nil {
 				return err
 			}
 		}
@@ -135,33 +143,26 @@ func (c *cell) runUntil(end time.Time) error {
 }
 
 // hear gives a block to each phone that is listening.
-func (c *cell) hear(block msp.Block) error {
+func (c *cell) hear(block msp.Block) (err error) {
 	now := block.Time.Add(subframe)
 	for ; c.on < len(c.callees) && c.callees[c.on].called.Sub(now) < listening; c.on++ {
-		var err1, err2 error
 		p := &c.callees[c.on]
-		p.radio, err1 = c.newRadio(c.link)
-		p.listener, err2 = paging.NewListener(paging.ListenerConfig{UserID: p.user, Groups: []paging.GroupID{p.group}})
-		if err := errors.Join(err1, err2); err != nil {
+		if p.handset, err = c.newHandset(p.user, p.group, c.link); err != nil {
 			return err
 		}
 	}
 	for ; c.off < c.on && now.Sub(c.callees[c.off].called) > listening; c.off++ {
-		c.callees[c.off].radio, c.callees[c.off].listener = nil, nil
+		c.callees[c.off].handset = nil
 	}
 	for i := c.off; i < c.on; i++ {
 		p := &c.callees[i]
-		for packet := range p.radio.hear(now, block) {
-			if err := p.listener.Push(now, packet.Payload); err != nil {
-				return err
-			}
-		}
-		for wake, ok := p.listener.Poll(now); ok; wake, ok = p.listener.Poll(now) {
-			if !wake.ServiceRequest || now.Before(p.called) {
+		p.handset.hear(now, c.link, block)
+		for e, ok := p.handset.Poll(now); ok; e, ok = p.handset.Poll(now) {
+			if !e.Wake.ServiceRequest || now.Before(p.called) {
 				c.extra++
 				continue
 			}
-			p.listener.SetConnected(true)
+			p.handset.SetConnected(true)
 			p.woken, c.answers = now, append(c.answers, p)
 		}
 	}
@@ -182,6 +183,6 @@ func (c *cell) sumUp() pagingForm {
 	spread, sent := sim.Summarise(delays), c.link.Sender.Stats()
 	f.Mean, f.Median, f.NetworkMean = spread.Mean, spread.Median, sim.Summarise(networkDelays).Mean
 	rate := func(bytes uint64) float64 { return float64(8*bytes) / time.Hour.Seconds() }
-	f.PayloadRate, f.IPRate, f.RoHCRate = rate(c.pager.Stats().Bytes), rate(sent.Bytes), rate(sent.SYNC.Bytes)
+	f.PayloadRate, f.IPRate, f.RoHCRate = rate(c.payload), rate(sent.Bytes), rate(sent.SYNC.Bytes)
 	return f
 }

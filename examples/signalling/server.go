@@ -2,95 +2,82 @@ package main
 
 import (
 	"errors"
-	"net/netip"
 	"time"
 
+	"github.com/mcx-go/mbms/bearer/mcptt"
+	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/floorctl"
 )
 
 const (
-	group = "sip:engine4@fire.example"
+	group = call.Group
 	// repeatInterval is a whole number of both bearers' periods, so repeats reach
 	// the phones as evenly as they leave.
 	repeatInterval = 480 * time.Millisecond
 )
 
-var (
-	// Clients learn the first from Map Group To Bearer. They know the second, on
-	// the signalling bearer, from the set-up of the call.
-	mediaSubchannel      = floorctl.Subchannel{Address: netip.MustParseAddr("233.252.0.2"), MediaPort: 40002, FloorPort: 40004, AudioLine: 1, FloorLine: 3}
-	signallingSubchannel = floorctl.Subchannel{Address: netip.MustParseAddr("233.252.0.3"), MediaPort: 40002, FloorPort: 40004, AudioLine: 1, FloorLine: 3}
-)
-
-// server is the participating MCPTT server of one group.
+// server is the MCPTT server of one group, and its connections.
 type server struct {
-	repeater *floorctl.Repeater
-	monitor  *floorctl.AckMonitor
-	links    map[floorctl.TMGI]*link
-	members  map[floorctl.UserID]*phone
-	floor    floorctl.Message // the last from the controlling server
+	*mcptt.Server
+	links   map[floorctl.TMGI]*link
+	members []*phone
 }
 
-// newServer begins the group's conversation on both bearers.
-func newServer(now time.Time, media, signalling *link) (*server, error) {
-	repeater, err1 := floorctl.NewRepeater(floorctl.RepeaterConfig{SSRC: serverSSRC, RepeatInterval: repeatInterval, RequestAcks: true})
-	monitor, err2 := floorctl.NewAckMonitor(floorctl.AckMonitorConfig{})
-	if err := errors.Join(err1, err2); err != nil {
+// newServer puts the group on the media bearer, with a second copy of its floor
+// messages on the signalling bearer.
+func newServer(now time.Time, media, signalling *link) (s *server, err error) {
+	s = &server{links: map[floorctl.TMGI]*link{media.TMGI: media, signalling.TMGI: signalling}}
+	// A Server sends Maps faster while a call has voice. This one has none, so the
+	// shorter interval is set here.
+	cfg := addresses.ServerConfig()
+	cfg.Floor.RepeatInterval, cfg.Floor.MapInterval, cfg.Floor.RequestAcks = repeatInterval, signallingPeriod, true
+	if s.Server, err = mcptt.NewServer(cfg); err != nil {
 		return nil, err
 	}
-	s := &server{
-		repeater: repeater, monitor: monitor, members: map[floorctl.UserID]*phone{},
-		links: map[floorctl.TMGI]*link{media.TMGI: media, signalling.TMGI: signalling},
-	}
-	control, _ := signalling.GeneralPurpose()
-	return s, repeater.Start(now, group,
-		floorctl.Route{TMGI: media.TMGI, Subchannel: mediaSubchannel, Control: floorctl.Destination{TMGI: signalling.TMGI, Address: control}},
-		floorctl.Route{TMGI: signalling.TMGI, Subchannel: signallingSubchannel})
+	g := addresses.Group(media.TMGI)
+	g.FloorBearers = []floorctl.TMGI{signalling.TMGI}
+	_, err = s.SetGroup(now, g)
+	return s, errors.Join(err, s.SetBearer(now, signalling.Announcement), s.SetBearer(now, media.Announcement))
 }
 
-// join adds a phone that has reported that it listens to MBMS.
-func (s *server) join(p *phone) error {
-	s.members[p.id] = p
-	return errors.Join(s.monitor.Join(group, p.id), s.monitor.SetState(p.id, p.state))
+// join adds a member that has reported that it listens to the media bearer.
+func (s *server) join(now time.Time, p *phone, media *link) error {
+	s.members = append(s.members, p)
+	return errors.Join(s.SetListening(now, p.id, media.TMGI, true), s.Join(now, group, p.id), s.SetState(p.id, p.state))
 }
 
 // change takes a message of the controlling server, which sends a copy for each member.
-func (s *server) change(now time.Time, m floorctl.Message) error {
-	s.floor = m
+func (s *server) change(now time.Time, m *floorctl.Message) error {
+	datagram, err := m.Append(nil)
 	for _, p := range s.members {
-		_, err := s.repeater.Push(now, group, &m)
-		if err == nil && p.onUnicast() {
-			err = p.floor(now, floorctl.PathUnicast, &m)
-		}
-		if err != nil {
-			return err
-		}
+		err = errors.Join(err, s.Push(now, group, p.id, datagram))
 	}
-	return nil
+	return err
 }
 
-// poll broadcasts what is due, and moves clients that have gone silent to unicast.
-func (s *server) poll(now time.Time) error {
-	for t, ok := s.repeater.Poll(now); ok; t, ok = s.repeater.Poll(now) {
-		if t.AckRequested {
-			s.monitor.Expect(now, t.Group)
+// poll reads the members' acknowledgements and sends what is due.
+func (s *server) poll(now time.Time) (err error) {
+	for _, p := range s.members {
+		for _, ack := range p.uplink {
+			err = errors.Join(err, s.PushUnicast(now, group, p.id, ack))
 		}
-		if err := s.links[t.To.TMGI].send(now, t.To.Address, t.Payload); err != nil {
-			return err
+		p.uplink = nil
+	}
+	for out, ok := s.Poll(now); ok; out, ok = s.Poll(now) {
+		if out.To == mcptt.ToBearer {
+			err = errors.Join(err, s.links[out.Bearer].send(now, out.Data))
+		}
+		for _, p := range s.members {
+			if out.To == mcptt.ToMember && out.User == p.id {
+				err = errors.Join(err, p.PushUnicast(now, group, out.Data))
+				p.poll(now)
+			}
 		}
 	}
-	for f, ok := s.monitor.Poll(now); ok; f, ok = s.monitor.Poll(now) {
-		s.monitor.Leave(f.Group, f.Client)
-		p := s.members[f.Client]
-		p.moved = now
-		if err := p.floor(now, floorctl.PathUnicast, &s.floor); err != nil {
-			return err
+	for _, p := range s.members {
+		if p.moved.IsZero() && s.OnUnicast(group, p.id) {
+			p.moved = now
 		}
 	}
-	return nil
-}
-
-// acknowledge takes a client's Floor Ack, which comes by unicast.
-func (s *server) acknowledge(client floorctl.UserID) {
-	_ = s.monitor.Acknowledge(group, client) // it may have been moved meanwhile
+	return err
 }
