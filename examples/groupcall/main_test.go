@@ -175,6 +175,13 @@ func TestBadInputIsNamed(t *testing.T) {
 		"-loss-pattern": {"-loss-pattern", "1x"},
 		"Period":        {"-msp", "50ms"},
 		"Refresh":       {"-refresh", "2m"},
+		"-calls":        {"-calls", "0"},
+		"-join":         {"-join", "1m"},
+		"-allowance":    {"-allowance", "0s"},
+		"-payload":      {"-payload", "amr"},
+		"two durations": {"-unicast", "4-9"},
+		"does not end":  {"-unicast", "9s-4s"},
+		"has ended":     {"-unicast", "4s-9s,8s-10s"},
 		"-fec":          {"-fec=perhaps"},
 	} {
 		var out bytes.Buffer

@@ -5,59 +5,51 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/pion/rtp"
-
 	"github.com/mcx-go/mbms/bearer"
 	"github.com/mcx-go/mbms/examples/internal/awb"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/examples/internal/sim"
 	"github.com/mcx-go/mbms/fec"
 	"github.com/mcx-go/mbms/msp"
+	"github.com/mcx-go/mbms/paging"
+	mbmssync "github.com/mcx-go/mbms/sync"
 )
 
 const (
-	// floorLead is how long before the first word the floor is granted.
-	floorLead = 200 * time.Millisecond
+	// The floor is granted at sim.Start. The group is paged pageLead before that,
+	// and the first frame is spoken floorLead after.
+	pageLead, floorLead = 400 * time.Millisecond, 200 * time.Millisecond
+	// hangTime is how long the call stays on the bearer after the floor is released.
+	hangTime = time.Second
 	// subframe is how long a transport block is on air.
 	subframe = time.Millisecond
 )
 
-// simulation is one call, from the talker's mouth to the listener's ear.
+// firstFrame is when the first frame begins to be spoken.
+var firstFrame = sim.Start.Add(floorLead)
+
+// simulation is one call, from the talker's mouth to the listener's ear, and the
+// other calls on its bearer.
 type simulation struct {
 	options
-	call.Report
-	guarantee fec.Guarantee
+	report
+	announcement bearer.Announcement
+	guarantee    fec.Guarantee
 
-	server   *call.Server
+	server   *server
 	network  *sim.Network
 	channel  *sim.Channel
-	phone    *call.Phone
+	phone    *phone
 	timeline *timeline
 	air, rtp captureFile
 
 	firstVoice time.Time // the start of the first period with voice
-	nextPlay   time.Time // the phone's audio clock
 }
 
 // simulate runs the call and writes the files that the options name.
 func simulate(o options, frames []awb.Frame) (_ *simulation, err error) {
-	addresses := call.NewAddresses(o.ipv6)
-	announcement, result, err := bearer.Accept(o.request(addresses))
-	if err != nil {
-		return nil, err
-	}
-	heard, err := call.Announce(announcement)
-	if err != nil {
-		return nil, err
-	}
-	s := &simulation{options: o, guarantee: result.Guarantee, nextPlay: sim.Start}
-	var errs [5]error
-	s.server, errs[0] = call.NewServer(addresses, announcement)
-	s.network, errs[1] = sim.NewNetwork(announcement, msp.Config{})
-	s.channel, errs[2] = sim.NewChannel(o.loss, o.burst, uint64(o.seed))
-	s.phone, errs[3] = call.NewPhone(heard)
-	s.timeline, errs[4] = newTimeline(announcement, o.svgFrom)
-	if err := errors.Join(errs[:]...); err != nil {
+	s := &simulation{options: o}
+	if err := s.setUp(); err != nil {
 		return nil, err
 	}
 	var m1 captureFile
@@ -65,34 +57,61 @@ func simulate(o options, frames []awb.Frame) (_ *simulation, err error) {
 	if err := errors.Join(m1.create(o.m1Pcap), s.air.create(o.airPcap), s.rtp.create(o.rtpPcap)); err != nil {
 		return nil, err
 	}
-	s.network.OnPDU, s.network.OnBlock, s.phone.OnVoice = m1.writePDU, s.radio, func(now time.Time, p *rtp.Packet, recovered bool) {
-		s.timeline.heard(now, p, recovered)
-		s.rtp.writeRTP(now, p)
-	}
+	s.network.OnPDU, s.network.OnBlock = m1.writePDU, s.radio
 
 	if err := s.talk(frames); err != nil {
 		return nil, err
 	}
-	s.SetHeard(s.phone)
+	s.phone.sumUp(&s.report)
 	if o.out != "" {
-		s.phone.Recording.PadTo(len(frames))
-		err = s.phone.Recording.Save(o.out)
+		err = s.phone.save(o.out, len(frames))
 	}
 	if o.svg != "" && err == nil {
-		err = s.timeline.save(o.svg, o.describe())
+		err = s.timeline.save(o.svg, s.describe())
 	}
 	return s, err
 }
 
-// talk takes the floor, sends the frames over an uneven uplink, and releases it.
+// setUp activates the bearer and announces it, as the MCPTT server would.
+func (s *simulation) setUp() error {
+	announcement, result, err := bearer.Accept(s.request())
+	if err != nil {
+		return err
+	}
+	heard, err := call.Announce(announcement)
+	if err != nil {
+		return err
+	}
+	s.announcement, s.guarantee = announcement, result.Guarantee
+	// The last packet before a move waits for the next period, goes on air one
+	// allowance after that closes, and may need the rest of its FEC block.
+	s.coverage.fade = s.allowance + 2*s.period + s.guarantee.Window
+
+	var errs [5]error
+	s.network, errs[0] = sim.NewNetwork(announcement, msp.Config{})
+	if errs[0] == nil {
+		s.network.Sender, errs[0] = bearer.NewSender(bearer.SenderConfig{Announcement: announcement, SYNC: mbmssync.PackerConfig{Delay: s.allowance}})
+	}
+	s.channel, errs[1] = sim.NewChannel(s.loss, s.burst, uint64(s.seed))
+	s.timeline, errs[2] = newTimeline(announcement, &s.options)
+	s.phone, errs[3] = newPhone(heard, &s.options, s.timeline, &s.rtp)
+	s.server, errs[4] = newServer(announcement, &s.options, s.network, s.phone)
+	return errors.Join(errs[:]...)
+}
+
+// talk is the story of the call: page, Map and Floor Taken, speech over an uneven
+// uplink, Floor Idle, Unmap.
 func (s *simulation) talk(frames []awb.Frame) error {
-	if err := s.server.Take(sim.Start, call.TalkerSSRC); err != nil {
+	paged := sim.Start.Add(-pageLead)
+	if err := errors.Join(s.server.runUntil(paged), s.server.Page(paged, paging.Page{Group: call.Group})); err != nil {
+		return err
+	}
+	if err := s.server.beginCalls(sim.Start); err != nil {
 		return err
 	}
 	rng := rand.New(rand.NewPCG(uint64(s.seed), 1))
-	var talker call.Talker
-	spoken, now := sim.Start.Add(floorLead), sim.Start
-	s.phone.Recording.Start(call.TalkerSSRC, call.Timestamp(spoken))
+	talker := call.Talker{Format: s.payload}
+	spoken, now := firstFrame, sim.Start
 	for _, frame := range frames {
 		packet, err := talker.Packet(spoken, frame)
 		if err != nil {
@@ -104,79 +123,53 @@ func (s *simulation) talk(frames []awb.Frame) error {
 			now = at
 		}
 		if packet != nil {
-			if err := s.sendVoice(now, packet); err != nil {
+			s.FramesSent++
+			if err := s.server.send(now, packet); err != nil {
 				return err
 			}
 		}
 	}
-	if err := s.sendControl(now); err != nil {
+	idle, err := s.server.arbiter.Idle()
+	if err := errors.Join(err, s.server.send(now, idle)); err != nil {
 		return err
 	}
-	if err := s.server.Release(now); err != nil {
+	now = now.Add(hangTime)
+	if err := s.server.endCalls(now); err != nil {
 		return err
 	}
-	// Stay for the last repair packets and two repeats of Floor Idle, and then
-	// until all has played.
-	end := now.Add(s.guarantee.Window + 3*s.period + time.Second)
-	err := errors.Join(s.sendControl(end), s.network.RunUntil(end))
-	s.playUntil(end.Add(5 * time.Second))
+	// Stay until the Unmap is on air, and then until all has played.
+	now = now.Add(s.coverage.fade + s.period)
+	err = s.server.runUntil(now)
+	s.phone.runUntil(now.Add(5 * time.Second))
 	return err
 }
 
-func (s *simulation) sendVoice(now time.Time, voice []byte) error {
-	if err := s.sendControl(now); err != nil {
-		return err
-	}
-	packet, err := s.server.Voice(now, call.TalkerSSRC, voice)
-	if err != nil {
-		return err
-	}
-	s.FramesSent++
-	return s.network.Send(now, packet)
-}
-
-// sendControl sends the server's Map and floor messages that are due by end.
-func (s *simulation) sendControl(end time.Time) error {
-	for at, ok := s.server.Deadline(); ok && !at.After(end); at, ok = s.server.Deadline() {
-		packet, err := s.server.Poll(at)
-		if err == nil && packet != nil {
-			err = s.network.Send(at, packet)
-		}
-		if err != nil {
+// radio carries a transport block to the phone, or loses it.
+func (s *simulation) radio(block msp.Block) (err error) {
+	arrival := block.Time.Add(subframe)
+	s.phone.runUntil(arrival)
+	var chips []chip
+	if s.svg != "" || s.firstVoice.IsZero() {
+		if chips, err = s.timeline.inspect(block); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-// radio carries a transport block to the phone, or loses it.
-func (s *simulation) radio(block msp.Block) error {
-	arrival := block.Time.Add(subframe)
-	s.playUntil(arrival)
-	chips, err := s.timeline.inspect(block)
-	if err != nil {
-		return err
+	if s.firstVoice.IsZero() && hasVoice(chips) {
+		s.firstVoice = s.timeline.periods.Start(s.timeline.index(block.Time)).Time()
 	}
 	lost := s.channel.Lose()
-	if s.firstVoice.IsZero() && hasVoice(chips) {
-		s.firstVoice = block.Time.Add(-block.Time.Sub(sim.Start) % s.period)
-	}
 	if s.pattern != "" && !s.firstVoice.IsZero() {
 		lost = lost || s.pattern[int(block.Time.Sub(s.firstVoice)/s.period)%len(s.pattern)] == '1'
 	}
-	s.timeline.add(block, chips, lost)
 	s.BlocksSent++
 	s.AirBytes += uint64(len(block.Data) - block.PaddingBytes)
+	reception := s.coverage.at(block.Time)
 	if lost {
 		s.BlocksLost++
-	} else {
-		s.phone.Hear(arrival, block)
+	}
+	s.timeline.add(block.Time, chips, reception, lost)
+	if !lost && reception == inRange {
+		s.phone.hear(arrival, block)
 	}
 	return s.air.writeBlock(block)
-}
-
-func (s *simulation) playUntil(end time.Time) {
-	for ; s.nextPlay.Before(end); s.nextPlay = s.nextPlay.Add(awb.FrameDuration) {
-		s.phone.Play(s.nextPlay)
-	}
 }

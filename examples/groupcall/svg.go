@@ -14,6 +14,7 @@ const (
 	left, top            = 86, 84
 	columnWidth, padding = 56, 5
 	chipWidth            = columnWidth - 3*padding
+	middle               = (columnWidth - padding) / 2
 	chipHeight, rowPitch = 20, 24
 	pictureWidth         = left + periodsDrawn*columnWidth + 12
 )
@@ -22,7 +23,8 @@ const (
 	ink, faint, paper = "#1f2933", "#616e7c", "#f5f7fa"
 	red, redPaper     = "#c62828", "#fde3e3"
 	green, greenPaper = "#1b7a3d", "#d5f2dd"
-	grey              = "#d9dee4"
+	blue, bluePaper   = "#1f5fa8", "#e1eefc"
+	grey, shade       = "#d9dee4", "#bcc4cd"
 )
 
 // blockColours tell neighbouring FEC blocks apart.
@@ -53,7 +55,7 @@ func (c *canvas) chip(x, y int, p chip) {
 		c.rect(x+8, y+3, chipWidth-14, chipHeight-6, 7, "white", "none")
 		c.text(x+chipWidth/2+1, y+14, "middle", ink, "R")
 	case controlChip:
-		word, _, _ := strings.Cut(strings.TrimPrefix(p.message, "Floor "), " ")
+		word, _, _ := strings.Cut(strings.NewReplacer("Floor ", "", "Application Paging", "page").Replace(p.message), " ")
 		c.label(x, y, grey, "none", strings.ToLower(word))
 	}
 	if p.fullHeader {
@@ -61,68 +63,108 @@ func (c *canvas) chip(x, y int, p chip) {
 	}
 }
 
-// save draws the periods as columns: above, the packets sent in each; below, the
-// frames that the phone recovered in it, and those of its own that it never got.
+// band is a row of the picture, below the air.
+type band struct {
+	title  string
+	height int // in chips
+	top    int
+}
+
+// save draws the periods as columns. From the top, each has the packets sent on
+// air, the frames that the phone recovered and those that it never got, the frames
+// that came by unicast, and the frames that it played.
 func (t *timeline) save(path, subtitle string) error {
 	columns, heard := t.picture()
-	rows, fates := 4, 2
+	air, fates, unicast, played := band{"on air", 4, 0}, band{"FEC", 2, 0}, band{"by unicast", 0, 0}, band{"played", 2, 0}
 	missing := make([][]uint16, len(columns))
 	for i, col := range columns {
 		for _, p := range col.chips {
-			if p.kind == voiceChip && !heard[p.sequence] {
+			if p.kind == voiceChip && !heard[p.sequence] && col.reception != switchedOff {
 				missing[i] = append(missing[i], p.sequence)
 			}
 		}
-		rows, fates = max(rows, len(col.chips)), max(fates, len(col.recovered)+len(missing[i]))
+		air.height = max(air.height, len(col.chips)+min(col.others, 1))
+		fates.height = max(fates.height, len(col.recovered)+len(missing[i]))
+		unicast.height, played.height = max(unicast.height, len(col.unicast)), max(played.height, len(col.played))
 	}
-	bottom := top + rows*rowPitch + padding
-	fateTop := bottom + 40
-	legendTop := fateTop + fates*rowPitch + 16
+	air.top = top + padding
+	fates.top = air.bottom() + 40
+	unicast.top = fates.bottom() + 12
+	played.top = unicast.bottom() + 12*min(unicast.height, 1)
+	legendTop := played.bottom() + 20
 
 	var c canvas
-	fmt.Fprintf(&c, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" `+
-		`font-family="Helvetica, Arial, sans-serif" font-size="11">`+"\n", pictureWidth, legendTop+34)
-	c.WriteString("<title>Timeline of a group call</title>\n")
-	c.rect(0, 0, pictureWidth, legendTop+34, 0, "white", "none")
-	c.WriteString(`<text x="12" y="24" font-size="16" font-weight="bold">One column for each scheduling period</text>` + "\n")
 	if t.bearer.Code.K != 0 {
 		subtitle += ", " + t.bearer.Code.String()
 	}
-	c.text(12, 42, "start", faint, subtitle+". Voice is numbered; each FEC block has a colour.")
-	c.text(12, top-8, "start", faint, "time, ms")
-	c.text(12, top+19, "start", ink, "on air")
-	c.text(12, fateTop+14, "start", ink, "at the phone")
-
+	c.begin(legendTop+34, subtitle)
+	for _, b := range []band{air, fates, unicast, played} {
+		if b.height > 0 {
+			c.text(12, b.top+14, "start", ink, b.title)
+		}
+	}
 	for i, col := range columns {
 		x := left + i*columnWidth
-		fill, stroke := paper, grey
-		if col.lost {
-			fill, stroke = redPaper, red
-			c.text(x+(columnWidth-padding)/2, top-22, "middle", red, "LOST")
-		}
-		c.text(x+(columnWidth-padding)/2, top-8, "middle", faint, fmt.Sprint(col.start.Milliseconds()))
-		c.rect(x, top, columnWidth-padding, bottom-top, 4, fill, stroke)
-		for row, p := range col.chips {
-			c.chip(x+padding, top+padding+row*rowPitch, p)
-		}
-		for row, sequence := range col.recovered {
-			c.label(x+padding, fateTop+row*rowPitch, greenPaper, green, fmt.Sprint(sequence))
-			from := slices.IndexFunc(columns, func(c column) bool {
+		c.period(x, air.bottom(), col)
+		c.frames(x, fates.top, col.recovered, greenPaper, green)
+		c.frames(x, fates.top+len(col.recovered)*rowPitch, missing[i], redPaper, red)
+		c.frames(x, unicast.top, col.unicast, bluePaper, blue)
+		c.frames(x, played.top, col.played, "white", faint)
+		for _, sequence := range col.recovered {
+			if from := slices.IndexFunc(columns, func(c *column) bool {
 				return slices.ContainsFunc(c.chips, func(p chip) bool { return p.kind == voiceChip && p.sequence == sequence })
-			})
-			if from >= 0 {
-				const middle = (columnWidth - padding) / 2
-				fmt.Fprintf(&c, `<path d="M%d %d C%[1]d %[3]d %d %d %[4]d %[6]d m-4 -6 l4 6 l4 -6" fill="none" stroke="%s"/>`+"\n",
-					left+from*columnWidth+middle, bottom, bottom+30, x+middle, fateTop-34, fateTop-1, green)
+			}); from >= 0 {
+				c.arrow(left+from*columnWidth+middle, air.bottom(), x+middle, fates.top-1)
 			}
-		}
-		for row, sequence := range missing[i] {
-			c.label(x+padding, fateTop+(len(col.recovered)+row)*rowPitch, redPaper, red, fmt.Sprint(sequence))
 		}
 	}
 	c.legend(legendTop)
 	c.WriteString("</svg>\n")
 	return os.WriteFile(path, c.Bytes(), 0o666)
+}
+
+func (b band) bottom() int { return b.top + b.height*rowPitch }
+
+func (c *canvas) begin(height int, subtitle string) {
+	fmt.Fprintf(c, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" `+
+		`font-family="Helvetica, Arial, sans-serif" font-size="11">`+"\n", pictureWidth, height)
+	c.WriteString("<title>Timeline of a group call</title>\n")
+	c.rect(0, 0, pictureWidth, height, 0, "white", "none")
+	c.WriteString(`<text x="12" y="24" font-size="16" font-weight="bold">One column for each scheduling period</text>` + "\n")
+	c.text(12, 42, "start", faint, subtitle+". Voice is numbered; each FEC block has a colour.")
+	c.text(12, top-8, "start", faint, "time, ms")
+}
+
+// period draws what was on air in a column, and whether the phone got it.
+func (c *canvas) period(x, bottom int, col *column) {
+	fill, stroke := paper, grey
+	switch {
+	case col.reception != inRange:
+		fill, stroke = shade, faint
+		c.text(x+middle, top-22, "middle", faint, [...]string{switchedOff: "phone off", outOfRange: "no signal"}[col.reception])
+	case col.lost:
+		fill, stroke = redPaper, red
+		c.text(x+middle, top-22, "middle", red, "LOST")
+	}
+	c.text(x+middle, top-8, "middle", faint, fmt.Sprint(col.start.Milliseconds()))
+	c.rect(x, top, columnWidth-padding, bottom-top, 4, fill, stroke)
+	for row, p := range col.chips {
+		c.chip(x+padding, top+padding+row*rowPitch, p)
+	}
+	if col.others > 0 {
+		c.text(x+middle, bottom-10, "middle", faint, fmt.Sprintf("+%d other", col.others))
+	}
+}
+
+func (c *canvas) frames(x, y int, sequences []uint16, fill, stroke string) {
+	for row, sequence := range sequences {
+		c.label(x+padding, y+row*rowPitch, fill, stroke, fmt.Sprint(sequence))
+	}
+}
+
+func (c *canvas) arrow(fromX, fromY, toX, toY int) {
+	fmt.Fprintf(c, `<path d="M%d %d C%[1]d %[3]d %d %d %[4]d %[6]d m-4 -6 l4 6 l4 -6" fill="none" stroke="%s"/>`+"\n",
+		fromX, fromY, fromY+30, toX, toY-33, toY, green)
 }
 
 func (c *canvas) legend(y int) {

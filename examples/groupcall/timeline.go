@@ -2,16 +2,18 @@ package main
 
 import (
 	"encoding/binary"
+	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/pion/rtp"
-
 	"github.com/mcx-go/mbms/bearer"
+	"github.com/mcx-go/mbms/bearer/mcptt"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/examples/internal/sim"
 	"github.com/mcx-go/mbms/fec"
 	"github.com/mcx-go/mbms/floorctl"
+	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/internal/ipudp"
 	"github.com/mcx-go/mbms/msp"
 	"github.com/mcx-go/mbms/rohc"
@@ -19,8 +21,9 @@ import (
 
 const (
 	periodsDrawn = 16
-	// atFirstLoss makes the timeline begin periodsBefore the first lost voice.
-	atFirstLoss   = time.Duration(-1)
+	// atFirstEvent makes the timeline begin periodsBefore the first move or, if the
+	// phone does not move, the join or the first lost voice.
+	atFirstEvent  = time.Duration(-1)
 	periodsBefore = 3
 	// periodsAfter is how long past the picture the fate of its frames is followed.
 	periodsAfter = 16
@@ -32,6 +35,7 @@ const (
 	voiceChip chipKind = iota
 	repairChip
 	controlChip
+	otherCallChip
 )
 
 // chip is one packet in a transport block.
@@ -41,7 +45,6 @@ type chip struct {
 	message    string // of control
 	fecBlock   fec.BlockNumber
 	fullHeader bool
-	lost       bool
 }
 
 func hasVoice(chips []chip) bool {
@@ -51,25 +54,46 @@ func hasVoice(chips []chip) bool {
 // column is one scheduling period.
 type column struct {
 	start     time.Duration
-	chips     []chip
+	chips     []chip // of the phone's group
+	others    int    // packets of other calls
 	lost      bool
-	recovered []uint16        // frames that the phone rebuilt in it
-	heard     map[uint16]bool // those, and the frames that it received
+	reception reception
+
+	// The sequence numbers of the frames that the phone got in this period.
+	received, recovered, unicast []uint16
+	played                       []uint16
 }
 
 // timeline listens to the air without loss, and keeps the periods to be drawn.
 type timeline struct {
 	bearer       bearer.Announcement
+	address      netip.Addr // of the phone's group
 	reassembler  *msp.Reassembler
 	decompressor *rohc.Decompressor
 
-	from           time.Duration
-	columns, first []column // first is the start of speech, in case nothing is lost
-	ended          bool
+	periods clock.Grid
+	columns map[clock.Index]*column
+	// Until a loss decides it, from is the start of speech, and those periods are
+	// kept along with the latest.
+	from              clock.Index
+	decided, speaking bool
 }
 
-func newTimeline(a bearer.Announcement, from time.Duration) (t *timeline, err error) {
-	t = &timeline{bearer: a, from: from}
+func newTimeline(a bearer.Announcement, o *options) (t *timeline, err error) {
+	t = &timeline{
+		bearer: a, address: o.addresses().Group().Media.Addr(),
+		periods: clock.Grid{Epoch: clock.At(sim.Start), Step: a.Period}, columns: map[clock.Index]*column{}, decided: true,
+	}
+	switch reports := o.coverage.reports(firstFrame); {
+	case o.svgFrom != atFirstEvent:
+		t.from = t.index(sim.Start.Add(o.svgFrom))
+	case len(reports) > 1:
+		t.from = t.index(reports[1].at) - periodsBefore
+	case o.coverage.late:
+		t.from = t.index(reports[0].at) - periodsBefore
+	default:
+		t.decided = false
+	}
 	if t.reassembler, err = msp.NewReassembler(msp.Config{Period: a.Period}); err != nil {
 		return nil, err
 	}
@@ -78,6 +102,8 @@ func newTimeline(a bearer.Announcement, from time.Duration) (t *timeline, err er
 	}
 	return t, err
 }
+
+func (t *timeline) index(at time.Time) clock.Index { return t.periods.Index(clock.At(at)) }
 
 // inspect returns the packets that end in a block.
 func (t *timeline) inspect(block msp.Block) (chips []chip, err error) {
@@ -93,75 +119,101 @@ func (t *timeline) inspect(block msp.Block) (chips []chip, err error) {
 		}
 		var d ipudp.Datagram
 		if err != nil || d.Unmarshal(packet) != nil {
-			continue // the eNB dropped the packets that this one leans on
+			continue // the eNB dropped the packet that had its full header
 		}
-		c := chip{fullHeader: info.FullHeader}
-		switch {
-		case d.Destination.Port() == bearer.DefaultRepairPort:
-			c.kind, c.fecBlock = repairChip, blockNumber(d.Payload)
-		case floorctl.IsRTCP(d.Payload):
-			c.kind, c.message = controlChip, call.Describe(d.Payload)
-		default:
-			c.sequence = binary.BigEndian.Uint16(d.Payload[2:])
-			if t.bearer.Code.K != 0 {
-				c.fecBlock = blockNumber(d.Payload[len(d.Payload)-fec.PayloadIDSize:])
-			}
-		}
+		c := t.classify(&d)
+		c.fullHeader = info.FullHeader
 		chips = append(chips, c)
 	}
 	return chips, nil
 }
 
+func (t *timeline) classify(d *ipudp.Datagram) chip {
+	var m floorctl.SubchannelMessage
+	generalPurpose, _ := t.bearer.GeneralPurpose()
+	switch {
+	case d.Destination == generalPurpose && (m.Unmarshal(d.Payload) != nil || m.Group.Equal(call.Group)):
+	case d.Destination.Addr() != t.address:
+		return chip{kind: otherCallChip}
+	case d.Destination.Port() == bearer.DefaultRepairPort:
+		return chip{kind: repairChip, fecBlock: blockNumber(d.Payload)}
+	case !floorctl.IsRTCP(d.Payload):
+		c := chip{sequence: sequenceNumber(d.Payload)}
+		if t.bearer.Code.K != 0 {
+			c.fecBlock = blockNumber(d.Payload[len(d.Payload)-fec.PayloadIDSize:])
+		}
+		return c
+	}
+	return chip{kind: controlChip, message: call.Describe(d.Payload)}
+}
+
+func sequenceNumber(rtp []byte) uint16 { return binary.BigEndian.Uint16(rtp[2:]) }
+
 func blockNumber(payloadID []byte) fec.BlockNumber {
 	return fec.BlockNumber(binary.BigEndian.Uint32(payloadID) >> 8)
 }
 
-// add records a block, and drops the periods that will not be drawn.
-func (t *timeline) add(block msp.Block, chips []chip, lost bool) {
-	start := block.Time.Sub(sim.Start).Truncate(t.bearer.Period)
-	if n := len(t.columns); n == 0 || t.columns[n-1].start != start {
-		if t.ended = n == periodsDrawn+periodsAfter; t.ended {
-			return
-		}
-		if n > 0 && len(t.first) < periodsDrawn && (len(t.first) > 0 || hasVoice(t.columns[n-1].chips)) {
-			t.first = append(t.first, t.columns[n-1])
-		}
-		if t.from == atFirstLoss && n > periodsBefore || n > 0 && t.columns[0].start+t.bearer.Period <= t.from {
-			t.columns = t.columns[1:]
-		}
-		t.columns = append(t.columns, column{start: start, heard: map[uint16]bool{}})
+// column returns a period's record, and drops those that will not be drawn.
+func (t *timeline) column(i clock.Index) *column {
+	c := t.columns[i]
+	if c == nil {
+		c = &column{start: time.Duration(i) * t.bearer.Period}
+		maps.DeleteFunc(t.columns, func(old clock.Index, _ *column) bool {
+			return old < i-periodsBefore && (old < t.from || old >= t.from+periodsDrawn+periodsAfter)
+		})
+		t.columns[i] = c
 	}
-	c := &t.columns[len(t.columns)-1]
+	return c
+}
+
+// add records a block.
+func (t *timeline) add(at time.Time, chips []chip, r reception, lost bool) {
+	i := t.index(at)
+	c := t.column(i)
+	c.reception, c.lost = r, c.lost || lost
 	for _, packet := range chips {
-		packet.lost = lost
-		c.chips = append(c.chips, packet)
+		if packet.kind == otherCallChip {
+			c.others++
+		} else {
+			c.chips = append(c.chips, packet)
+		}
 	}
-	if c.lost = c.lost || lost; lost && hasVoice(chips) && t.from == atFirstLoss {
-		t.from = t.columns[0].start
+	switch {
+	case t.decided || !hasVoice(chips):
+	case lost:
+		t.from, t.decided = i-periodsBefore, true
+	case !t.speaking:
+		t.from, t.speaking = i, true
 	}
 }
 
-// heard records a voice packet that the phone got from the block last added.
-func (t *timeline) heard(_ time.Time, p *rtp.Packet, recovered bool) {
-	if t.ended {
-		return
+// heard records a datagram that the phone has taken in.
+func (t *timeline) heard(at time.Time, ch mcptt.Channel, data []byte, recovered bool) {
+	switch c := t.column(t.index(at)); {
+	case ch.Kind != bearer.KindVoice:
+	case !ch.Bearer.IsValid():
+		c.unicast = append(c.unicast, sequenceNumber(data))
+	case recovered:
+		c.recovered = append(c.recovered, sequenceNumber(data))
+	default:
+		c.received = append(c.received, sequenceNumber(data))
 	}
-	c := &t.columns[len(t.columns)-1]
-	if c.heard[p.SequenceNumber] = true; recovered {
-		c.recovered = append(c.recovered, p.SequenceNumber)
-	}
+}
+
+func (t *timeline) played(at time.Time, sequence uint16) {
+	c := t.column(t.index(at))
+	c.played = append(c.played, sequence)
 }
 
 // picture returns the periods to draw, and the frames of theirs that were heard.
-func (t *timeline) picture() (drawn []column, heard map[uint16]bool) {
-	columns, heard := t.columns, map[uint16]bool{}
-	if t.from == atFirstLoss && len(t.first) > 0 {
-		columns = t.first
-	}
-	for _, c := range columns {
-		for sequence := range c.heard {
+func (t *timeline) picture() (drawn []*column, heard map[uint16]bool) {
+	heard = map[uint16]bool{}
+	for i := range clock.Index(periodsDrawn + periodsAfter) {
+		c := t.column(t.from + i)
+		for _, sequence := range slices.Concat(c.received, c.recovered, c.unicast) {
 			heard[sequence] = true
 		}
+		drawn = append(drawn, c)
 	}
-	return columns[:min(len(columns), periodsDrawn)], heard
+	return drawn[:periodsDrawn], heard
 }

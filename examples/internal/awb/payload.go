@@ -57,8 +57,11 @@ func (f Format) Append(dst []byte, frame Frame) []byte {
 	return dst
 }
 
-// AppendPayload is OctetAligned.Append.
-func AppendPayload(dst []byte, f Frame) []byte { return OctetAligned.Append(dst, f) }
+// IsSpeech reports whether a payload begins with speech, and not comfort noise.
+func (f Format) IsSpeech(payload []byte) bool {
+	frames, _, err := f.appendFrames(nil, payload)
+	return err == nil && Frame(frames).IsSpeech()
+}
 
 // appendFrames appends the frames of an RTP payload in their stored form, and
 // returns how many there were. On error it returns dst unchanged.

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"bytes"
+	"encoding/xml"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcx-go/mbms/examples/internal/awb"
+	"github.com/mcx-go/mbms/internal/testkit"
+)
+
+func story(r report) (texts []string) {
+	for _, e := range r.Events {
+		texts = append(texts, e.Text)
+	}
+	return texts
+}
+
+func TestALateJoinerPlaysTheRest(t *testing.T) {
+	out := filepath.Join(t.TempDir(), "out.awb")
+	in, err := awb.Load("")
+	require.NoError(t, err)
+	for _, flags := range []string{"-join 3s -calls 3", "-join 10.13s", "-join 5s -unicast 4s-9s"} {
+		r := groupcall(t, append(strings.Fields(flags), "-loss", "0", "-out", out)...)
+		require.Positive(t, *r.FirstAudio, flags)
+		require.LessOrEqual(t, *r.FirstAudio, 350.0, flags)
+		require.NotContains(t, story(r), "paged")
+		got, err := awb.Load(out)
+		require.NoError(t, err)
+		require.True(t, got[0].IsSent())
+		require.Less(t, len(got), len(in)-100)
+		require.True(t, slices.EqualFunc(in[len(in)-len(got):], got, func(a, b awb.Frame) bool { return bytes.Equal(a, b) }), flags)
+	}
+	require.Nil(t, groupcall(t, "-join", "1s", "-loss", "1").FirstAudio)
+}
+
+func TestAllowanceAndOtherCallsShowInTheFigures(t *testing.T) {
+	in := randomSpeech(t, 3, 10)
+	base := groupcall(t, "-in", in, "-loss", "0")
+	require.Zero(t, base.Moves)
+	require.Zero(t, base.LongestPause)
+	require.InDelta(t, base.MouthToEarP95+120, groupcall(t, "-in", in, "-loss", "0", "-allowance", "140ms").MouthToEarP95, 1)
+	busy := groupcall(t, "-in", in, "-loss", "0", "-calls", "4")
+	require.Equal(t, base.FramesSent, busy.FramesPlayed)
+	require.Greater(t, busy.AirBytes, 3*base.AirBytes)
+}
+
+func TestBandwidthEfficientPayload(t *testing.T) {
+	out, voice := filepath.Join(t.TempDir(), "out.awb"), filepath.Join(t.TempDir(), "rtp.pcap")
+	args := []string{"-payload", "bandwidth-efficient", "-loss-pattern", "010", "-out", out, "-rtp-pcap", voice}
+	r := groupcall(t, args...)
+	requireSameSpeech(t, "", out, args)
+	require.Less(t, r.AirBytes, groupcall(t, "-loss-pattern", "010").AirBytes)
+	clean := testkit.Tshark(t, voice, "-d", "udp.port==5004,rtp", "-d", "rtp.pt==97,amr", "-o", "amr.mode:Wideband AMR",
+		"-o", "amr.encoding.version:RFC 3267 BW-efficient", "-Y", "amr.wb.toc.ft in {2, 9} && !_ws.expert")
+	require.Equal(t, r.FramesSent, strings.Count(clean, "\n"))
+}
+
+func TestTheTimelineShowsAMove(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "t.svg")
+	groupcall(t, "-calls", "2", "-loss", "0", "-unicast", "1s-9s", "-svg", path)
+	var svg struct {
+		Texts []string `xml:"text"`
+	}
+	file, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.NoError(t, xml.Unmarshal(file, &svg))
+	require.Subset(t, svg.Texts, []string{"by unicast", "no signal", "played"})
+	require.Greater(t, bytes.Count(file, []byte(bluePaper)), 10)
+	require.Equal(t, 1, bytes.Count(file, []byte(redPaper)), "only the legend has a frame that was never heard")
+}
