@@ -115,7 +115,7 @@ func TestHowSDPIsTypedMakesNoDifference(t *testing.T) {
 		a := parse(t, c.spell(sdp), xml)
 		gpms, _ := a.GeneralPurpose()
 		require.Equal(t, c.want, gpms.String(), name)
-		want := jitter.Config{ClockRate: 16000, Path: jitter.Path{Period: 40 * ms, Recovery: 100 * ms}}
+		want := jitter.Config{ClockRate: 16000, Path: jitter.Path{Period: 40 * ms, Recovery: 100 * ms}, LateEntry: true}
 		require.Equal(t, want, newPhone(t, a, msp.Config{}).JitterConfig(), name)
 	}
 }

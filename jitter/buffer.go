@@ -9,13 +9,6 @@ import (
 	"github.com/mcx-go/mbms/internal/clock"
 )
 
-const (
-	maxTimelines = 16
-	// maxOverlap is how long a new talker's packets wait past their time for an
-	// earlier talker who is still sending.
-	maxOverlap = 200 * time.Millisecond
-)
-
 // Buffer puts the RTP packets of one call in order and releases them on the
 // audio clock.
 type Buffer struct {
@@ -26,7 +19,9 @@ type Buffer struct {
 	timelines []*timeline
 	playing   *timeline     // nil before the first packet
 	pulled    clock.Instant // when Pull was last called
+	waited    time.Duration // the audio pulled before the first packet
 	silence   Frame         // what to say when there is nothing to play
+	extra     []Frame       // the storage of Frame.Extra
 }
 
 // NewBuffer returns an empty Buffer.
@@ -38,11 +33,14 @@ func NewBuffer(cfg Config) (*Buffer, error) {
 	return &Buffer{cfg: s, given: cfg}, nil
 }
 
-// SetPath tells the Buffer that the call has moved to another bearer. While
-// packets come over two, give the slower.
+// SetPath tells the Buffer that the call is moving to another bearer. While
+// packets come over two, give the slower Path and push every copy. For a move
+// to broadcast, call it when broadcast reception begins. For a move to unicast,
+// call it when broadcast reception ends.
 //
-// What was measured on the old bearer is forgotten. If the new one needs more
-// delay, speech pauses once; if less, the rest is shed in the next silences.
+// If the new bearer needs more delay, the Buffer adds it in a silence, or else
+// as one pause. If it needs less, the Buffer shortens the next silences and
+// drops no speech. The jitter measured on the old bearer is forgotten.
 // A Path that is unchanged has no effect, and nor has a bad one.
 func (b *Buffer) SetPath(p Path) error {
 	cfg := b.given
@@ -52,9 +50,11 @@ func (b *Buffer) SetPath(p Path) error {
 		return err
 	}
 	s.MaxDelay = max(s.MaxDelay, b.cfg.MaxDelay) // what is queued stays
+	for _, l := range b.timelines {
+		l.announce(s.spread)
+	}
 	b.cfg = s
 	for _, l := range b.timelines {
-		l.newPath = true
 		l.fitReceipts()
 	}
 	return nil
@@ -71,7 +71,7 @@ func (b *Buffer) Push(now time.Time, p *rtp.Packet) error {
 	case len(p.Payload) == 0:
 		b.pushPadding(p)
 	default:
-		if err := b.pushAudio(clock.At(now), p); err != nil {
+		if err := b.pushPayload(clock.At(now), p); err != nil {
 			return err
 		}
 	}
@@ -88,88 +88,45 @@ func (b *Buffer) pushPadding(p *rtp.Packet) {
 	b.stats.Padding++
 }
 
-func (b *Buffer) pushAudio(now clock.Instant, p *rtp.Packet) error {
+func (b *Buffer) pushPayload(now clock.Instant, p *rtp.Packet) error {
 	if b.playing != nil && b.playing.heard.Sub(now) > leeway {
 		b.clockSetBack(now)
 	}
-	l, at, m := b.find(now, p)
-	switch m {
-	case duplicate, repeats:
-		b.stats.Duplicates++
-		return nil
-	case confirms:
-		l.probation = false
-	case foreign:
-		if l = b.open(now, p); l == nil {
+	a := arrival{Packet: p, now: now, digest: digest(p.Payload)}
+	l, m := b.find(&a)
+	switch {
+	case m == foreign:
+		if l = b.open(&a); l == nil {
 			return ErrFull
 		}
-		at = l.newest
+	case a.copy:
+		b.stats.Duplicates++
+		l.measureCopy(&a)
+		return nil
+	case m == confirms:
+		l.probation = false
+	}
+	l.record(&a)
+	if a.holds != audio {
+		l.insertExtra(&a)
+		return nil
 	}
 
 	// A talker who comes back, or whose every packet is late, starts afresh.
 	displaced := l.started && l != b.playing
-	anchor := m == resumes || at.seq > l.newest.seq &&
+	anchor := m == resumes || a.seq > l.newest.seq &&
 		(l.lateRun >= maxLateRun || displaced && now.Sub(l.heard) > shortRest)
-	l.measure(now, at, anchor)
+	l.measure(&a, anchor)
 	// Playout waits for a late packet that nothing has overtaken, unless the
 	// delay is fixed or the next talker has begun.
-	if l.passed(at) || displaced && now > l.due(at.place) || b.cfg.FixedDelay != 0 && l.overdue(now, at) {
+	if l.passed(a.position) || displaced && now > l.due(a.place) || b.cfg.FixedDelay != 0 && l.overdue(now, a.position) {
 		b.stats.Late++
 		l.lateRun++
 		return nil
 	}
 	l.lateRun = 0
-	if l.queue.Len() == 0 {
-		l.ticket = b.stats.Received
-	}
-	l.insert(at, p)
+	l.insert(&a)
 	return nil
-}
-
-// find returns the timeline that suits p best, and p's position on it.
-func (b *Buffer) find(now clock.Instant, p *rtp.Packet) (best *timeline, at position, grade match) {
-	for _, l := range b.timelines {
-		if l.ssrc != p.SSRC {
-			continue
-		}
-		position := l.locate(p)
-		if m := l.match(now, position); m > grade || m == grade && m != foreign && l.heard > best.heard {
-			best, at, grade = l, position, m
-		}
-	}
-	return best, at, grade
-}
-
-// open starts a timeline with p, if need be in place of the one that has been
-// idle longest. It returns nil if all are busy.
-func (b *Buffer) open(now clock.Instant, p *rtp.Packet) *timeline {
-	var spare *timeline
-	known := false
-	for _, l := range b.timelines {
-		known = known || l.ssrc == p.SSRC
-		if l != b.playing && (l.queue.Len() == 0 || l.probation) && (spare == nil || l.heard < spare.heard) {
-			spare = l
-		}
-	}
-	switch {
-	case len(b.timelines) < maxTimelines:
-		spare = newTimeline(&b.cfg, &b.stats)
-		b.timelines = append(b.timelines, spare)
-	case spare == nil:
-		return nil
-	case spare.queue.Len() > 0:
-		spare.dropStray()
-	}
-	if b.playing == nil {
-		b.playing = spare
-	}
-	var learnt transits
-	if !b.playing.newPath {
-		learnt = b.playing.transits
-	}
-	spare.begin(now, p, learnt)
-	spare.probation = known
-	return spare
 }
 
 // Pull returns what to play for the FrameDuration that begins at now. Call it
@@ -179,29 +136,31 @@ func (b *Buffer) open(now clock.Instant, p *rtp.Packet) *timeline {
 func (b *Buffer) Pull(now time.Time) (f Frame) {
 	l, t := b.playing, clock.At(now)
 	if l == nil {
+		b.waited += b.cfg.FrameDuration
 		return f
 	}
 	if t < b.pulled.Add(-b.cfg.FrameDuration) || l.heard.Sub(t) > b.cfg.memory() {
 		b.clockSetBack(t)
 	}
 	b.pulled = t
-	if b.stats.Buffered > l.queue.Len() {
-		l = b.chooseTalker(t)
-	}
-	if l.queue.Len() > 0 {
+	if b.stats.Buffered == l.queue.Len() {
 		l.pull(t, &f)
-	} else {
-		l.cursor += b.cfg.FrameDuration
+	} else { // other talkers or extras are waiting
+		l = b.chooseTalker(t)
+		idle := l.idle()
+		l.pull(t, &f)
+		b.pullExtras(t, &f, idle && f.Kind == KindSilence)
 	}
+	s := &b.silence
 	if f.Kind == KindAudio {
-		b.silence.SSRC, b.silence.SequenceNumber, b.silence.Timestamp, b.silence.Offset = f.SSRC, f.SequenceNumber, f.Timestamp, 0
+		s.SSRC, s.SequenceNumber, s.Timestamp, s.Offset = f.SSRC, f.SequenceNumber, f.Timestamp, 0
 		return f
 	}
 	if b.stats.Played > 0 {
-		b.silence.Offset += b.cfg.FrameDuration
+		s.Offset += b.cfg.FrameDuration
 	}
 	if f.Kind == KindSilence {
-		return b.silence
+		f.SSRC, f.SequenceNumber, f.Timestamp, f.Offset = s.SSRC, s.SequenceNumber, s.Timestamp, s.Offset
 	}
 	return f
 }
@@ -211,48 +170,16 @@ func (b *Buffer) clockSetBack(now clock.Instant) {
 	for _, l := range b.timelines {
 		if l.heard > now {
 			l.heard, l.transit = now, now.Add(-l.newest.place)
-			l.transits.restart(l.transit)
+			l.anchor(l.transit)
 		}
 	}
-}
-
-// chooseTalker returns the timeline to play when others have packets waiting.
-// A talker keeps the turn while it has any. Then the one that has waited
-// longest takes over, as soon as its first packet is due.
-func (b *Buffer) chooseTalker(now clock.Instant) *timeline {
-	var next *timeline
-	for _, l := range b.timelines {
-		if l == b.playing || l.queue.Len() == 0 {
-			continue
-		}
-		if l.heard.Sub(now) > b.cfg.memory() {
-			b.clockSetBack(now)
-		}
-		if l.probation {
-			if now.Sub(l.heard) > b.cfg.memory() {
-				l.dropStray()
-			}
-			continue
-		}
-		for l.queue.Len() > 0 && b.playing.heard.Sub(l.due(l.queue.At(0).place)) > maxOverlap {
-			l.drop()
-		}
-		if l.queue.Len() > 0 && (next == nil || l.ticket < next.ticket) {
-			next = l
-		}
-	}
-	if next != nil && b.playing.finished() && now >= next.due(next.queue.At(0).place) {
-		b.playing.fluent = false
-		b.playing = next
-	}
-	return b.playing
 }
 
 // Stats returns the counters and the state of the delay.
 func (b *Buffer) Stats() Stats {
 	s := b.stats
 	s.TargetDelay = b.cfg.delay(0)
-	if b.playing != nil && !b.playing.newPath {
+	if b.playing != nil {
 		s.TargetDelay = b.playing.delay()
 	}
 	return s

@@ -155,3 +155,20 @@ func TestKindString(t *testing.T) {
 		require.Equal(t, want, Kind(kind).String())
 	}
 }
+
+// packetOf returns packet n of a talk spurt that is numbered from zero.
+func packetOf(n int, payload ...byte) *rtp.Packet {
+	return &rtp.Packet{Header: rtp.Header{Marker: n == 0, SequenceNumber: uint16(n), Timestamp: uint32(n) * ticks}, Payload: payload}
+}
+
+func TestTheDigestSeesEveryBit(t *testing.T) {
+	seen := map[uint32]bool{}
+	for size := 1; size <= 40; size++ {
+		for bit := range 8*size + 1 {
+			payload := make([]byte, size+1)
+			payload[bit/8] = 1 << (bit % 8)
+			require.False(t, seen[digest(payload[:size])], "%x", payload[:size])
+			seen[digest(payload[:size])] = true
+		}
+	}
+}

@@ -75,6 +75,15 @@ type Config struct {
 	MaxDelay time.Duration
 	// MaxPayloadSize is the longest payload in bytes, up to 65535. The default is 1500.
 	MaxPayloadSize int
+	// LateEntry lets a phone that joins in the middle of a talk spurt hear
+	// sooner. The first frame plays without Path.Recovery. The Buffer adds that
+	// delay in the first silence, or as one pause when a frame is first missing.
+	//
+	// A phone that was listening before the talker began keeps the full delay.
+	// The Buffer takes that to be so if its first packet opens a talk spurt, or
+	// if Pull had been called for longer than the Path's delay when that packet
+	// came. LateEntry has no effect with FixedDelay.
+	LateEntry bool
 }
 
 // settings is a valid Config with its defaults filled in.

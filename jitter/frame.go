@@ -15,7 +15,8 @@ const (
 	// grows. Give the decoder its "no data" frame, which makes comfort noise
 	// after a silence descriptor and conceals after speech.
 	KindSilence Kind = iota
-	// KindAudio is a packet to decode: speech or a silence descriptor.
+	// KindAudio is a packet to decode: speech or a silence descriptor. On a pull
+	// that neither needs, it can be a telephone event. PayloadType tells which.
 	KindAudio
 	// KindLost stands for a packet that was sent and is not here. Conceal it.
 	KindLost
@@ -58,6 +59,11 @@ type Frame struct {
 	// Payload is set for KindAudio. It belongs to the Buffer and is valid until the
 	// next Push or Pull.
 	Payload []byte
+	// Extra holds the packets that are due and got no pull of their own, oldest
+	// first, each as KindAudio. They are telephone events and the like, which
+	// add no time to the stream, and they precede this Frame's own packet. Extra
+	// can come with any Kind, and is valid as long as Payload.
+	Extra []Frame
 }
 
 // Stats describes the work of a [Buffer]. Each packet that Push accepts is
@@ -70,7 +76,7 @@ type Stats struct {
 	Late       uint64 // packets that came after their turn
 	Dropped    uint64 // packets discarded to shed delay, or while another talker was heard
 	Strays     uint64 // lone packets that fitted no timeline
-	Padding    uint64 // packets without payload
+	Padding    uint64 // packets that used no pull: those without payload, and those returned in Extra
 	Lost       uint64 // sequence numbers passed over, even if the packet then came Late
 	Stretched  uint64 // pauses put into speech, to wait for a packet or to raise the delay
 

@@ -13,6 +13,7 @@ import (
 
 var fuzzConfigs = []Config{
 	{}, {Path: mbsfn}, {Path: protected}, {FixedDelay: 60 * ms}, {MaxDelay: 100 * ms}, {Path: protected, Margin: -100 * ms},
+	{Path: protected, LateEntry: true},
 }
 
 // fuzzRig checks each pull against what was pushed.
@@ -37,8 +38,9 @@ func (r *fuzzRig) push(h rtp.Header, padding bool) {
 	requireBalanced(r, s)
 	queued := 0
 	for _, l := range r.timelines {
-		if queued += l.queue.Len(); l.queue.Len() > int(r.cfg.MaxDelay/frame)+2 {
-			r.Fatalf("%d packets of one talker wait", l.queue.Len())
+		most := int(r.cfg.MaxDelay / frame)
+		if queued += l.queue.Len() + l.extras.Len(); l.queue.Len() > most+2 || l.extras.Len() > 2*most+maxRunGap {
+			r.Fatalf("%d packets and %d extras of one talker wait", l.queue.Len(), l.extras.Len())
 		}
 	}
 	if queued != s.Buffered || len(r.timelines) > maxTimelines || s.TargetDelay < 0 || s.TargetDelay > r.cfg.MaxDelay || s.Jitter < 0 || s.Lost > 1<<40 {
@@ -46,15 +48,23 @@ func (r *fuzzRig) push(h rtp.Header, padding bool) {
 	}
 }
 
+func (r *fuzzRig) take(f Frame) {
+	i := int(binary.BigEndian.Uint32(f.Payload))
+	if h := r.pushed[i]; r.played[i] || f.SSRC != h.SSRC || f.SequenceNumber != h.SequenceNumber || f.Timestamp != h.Timestamp {
+		r.Fatalf("%+v is not packet %d, or is played again", f, i)
+	}
+	r.played[i] = true
+}
+
 func (r *fuzzRig) pull(n int) {
 	for range n {
 		r.now = r.now.Add(frame)
-		if f := r.Pull(r.now); f.Kind == KindAudio {
-			i := int(binary.BigEndian.Uint32(f.Payload))
-			if h := r.pushed[i]; r.played[i] || f.SSRC != h.SSRC || f.SequenceNumber != h.SequenceNumber || f.Timestamp != h.Timestamp {
-				r.Fatalf("%+v is not packet %d, or is played again", f, i)
-			}
-			r.played[i] = true
+		f := r.Pull(r.now)
+		for _, extra := range f.Extra {
+			r.take(extra)
+		}
+		if f.Kind == KindAudio {
+			r.take(f)
 		} else if f.Payload != nil || f.Kind > KindLost {
 			r.Fatalf("%+v", f)
 		}
@@ -66,7 +76,7 @@ func (r *fuzzRig) pull(n int) {
 func FuzzBuffer(f *testing.F) {
 	speech := bytes.Repeat([]byte{0, 1}, 20)
 	f.Add(uint8(1), speech)
-	for op := range byte(12) {
+	for op := range byte(15) {
 		f.Add(op, bytes.Join([][]byte{speech, speech}, []byte{op, 200, 0, 1, op, 9}))
 	}
 	f.Fuzz(func(t *testing.T, config uint8, script []byte) {
@@ -78,7 +88,7 @@ func FuzzBuffer(f *testing.F) {
 			r.pull(pulls)
 		}
 		for script = script[:min(len(script), 600)]; len(script) >= 2; script = script[2:] {
-			switch n := int(int8(script[1])); script[0] % 12 {
+			switch n := int(int8(script[1])); script[0] % 15 {
 			case 0:
 				next(n&3, false)
 			case 1:
@@ -90,13 +100,13 @@ func FuzzBuffer(f *testing.F) {
 			case 4:
 				h.Timestamp += uint32(n * ticks / 2)
 			case 5:
-				h.Timestamp += uint32(n) << (script[0] / 12 * 24 / 21)
+				h.Timestamp += uint32(n) << (script[0] / 15 * 24 / 17)
 			case 6:
 				h.SSRC, h.Marker = uint32(n&31), n < 0
 			case 7:
 				r.pull(n & 127)
 			case 8:
-				r.now = r.now.Add(time.Duration(n) * ms << (script[0] / 12))
+				r.now = r.now.Add(time.Duration(n) * ms << (script[0] / 15))
 			case 9:
 				_ = r.SetPath(fuzzConfigs[n&3].Path) // MaxDelay may refuse it
 			case 10:
@@ -104,6 +114,18 @@ func FuzzBuffer(f *testing.F) {
 			case 11:
 				for range n & 63 {
 					next(n>>6&1, false)
+				}
+			case 12:
+				h.PayloadType = uint8(n)
+			case 13:
+				for range n & 127 {
+					r.push(h, false)
+					h.SequenceNumber++
+				}
+			case 14:
+				recent := r.pushed[max(0, len(r.pushed)-n&63):]
+				for _, old := range recent[:len(recent)/2] {
+					r.push(old, false)
 				}
 			}
 		}

@@ -56,9 +56,6 @@ func TestJ4_ARestartedSenderLosesNothing(t *testing.T) {
 	for _, seq := range []uint16{0, 5, 43, 44, 1000, 30000, 65000, 65530} {
 		for _, timestamp := range []uint32{0, 12345, 1 << 31, 1<<32 - 3000, 1 << 20} {
 			for _, gap := range []int{0, 10, 500} {
-				if seq == 65530 && timestamp == 1<<32-3000 {
-					continue // the very same packets
-				}
 				tr := newTalker(1).speak(50).pause(gap).become(1, seq, timestamp).speak(50).out
 				o := hear(t, mbsfn, tr)
 				if len(o.order) != 100 || !slices.IsSorted(o.order) || o.pauses > 0 {

@@ -3,6 +3,7 @@ package jitter
 import (
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -29,6 +30,20 @@ type sent struct {
 	rtp.Header
 	spoken, arrives time.Duration
 	padding         bool
+	rank            int // in the order of sending
+}
+
+// identity is what the copies of a packet have in common.
+type identity struct {
+	ssrc, timestamp uint32
+	seq             uint16
+	rank            int
+}
+
+func (p *sent) identity() identity { return identity{p.SSRC, p.Timestamp, p.SequenceNumber, p.rank} }
+
+func (p sent) String() string {
+	return fmt.Sprintf("packet %d of SSRC %d, type %d, spoken at %v", p.SequenceNumber, p.SSRC, p.PayloadType, p.spoken)
 }
 
 type trace []sent
@@ -48,7 +63,7 @@ func newTalker(ssrc uint32) *talker {
 // send adds n packets that arrive at once, and hold so many frames each.
 func (s *talker) send(n, frames int) *talker {
 	for range n {
-		s.out = append(s.out, sent{Header: s.next, spoken: s.now, arrives: s.now})
+		s.out = append(s.out, sent{Header: s.next, spoken: s.now, arrives: s.now, rank: len(s.out)})
 		s.next.SequenceNumber++
 		s.next.Marker = false
 		s.pause(frames)
@@ -147,6 +162,8 @@ type outcome struct {
 	pulls []pulled
 	// The rest is worked out from the pulls alone.
 	order            []int                 // indexes into the trace
+	extras           []int                 // likewise, of what came in Frame.Extra
+	given            []int                 // both, as they came
 	playedAt         map[int]time.Duration // by index
 	unplayed, pauses int
 	distinct         int
@@ -205,6 +222,23 @@ func (l listener) hear(tb testing.TB, tr trace) *outcome {
 	slices.SortStableFunc(queue, func(a, b int) int { return cmp.Compare(tr[a].arrives, tr[b].arrives) })
 	o, end := &outcome{playedAt: map[int]time.Duration{}}, tr[queue[len(tr)-1]].arrives+time.Second+2*b.cfg.MaxDelay
 	payload := make([]byte, 4) // reused, as a receive buffer is
+	// The payload is the index of the packet's first copy.
+	firstCopy := make(map[identity]int, len(tr))
+	for _, i := range slices.Backward(queue) {
+		firstCopy[tr[i].identity()] = i
+	}
+	take := func(f *Frame, now time.Duration) int {
+		i := int(binary.BigEndian.Uint32(f.Payload))
+		if h := &tr[i]; f.Kind != KindAudio || f.SSRC != h.SSRC || f.SequenceNumber != h.SequenceNumber ||
+			f.Timestamp != h.Timestamp || f.Marker != h.Marker || f.PayloadType != h.PayloadType {
+			tb.Fatalf("%+v has the payload of %+v", *f, h)
+		}
+		if _, ok := o.playedAt[i]; ok {
+			tb.Fatalf("%+v played twice", tr[i])
+		}
+		o.given, o.playedAt[i] = append(o.given, i), now
+		return i
+	}
 	for now := tr[queue[0]].arrives + l.phase; now < end; now += frame {
 		if l.before != nil {
 			l.before(b, now)
@@ -212,20 +246,19 @@ func (l listener) hear(tb testing.TB, tr trace) *outcome {
 		for ; len(queue) > 0 && tr[queue[0]].arrives <= now; queue = queue[1:] {
 			p := rtp.Packet{Header: tr[queue[0]].Header}
 			if !tr[queue[0]].padding {
-				p.Payload = binary.BigEndian.AppendUint32(payload[:0], uint32(queue[0]))
+				p.Payload = binary.BigEndian.AppendUint32(payload[:0], uint32(firstCopy[tr[queue[0]].identity()]))
 			}
 			if err := b.Push(read(tr[queue[0]].arrives), &p); err != nil {
 				tb.Fatal(err)
 			}
 		}
 		f := b.Pull(read(now))
+		for i := range f.Extra {
+			o.extras = append(o.extras, take(&f.Extra[i], now))
+		}
 		if f.Kind == KindAudio {
-			i := int(binary.BigEndian.Uint32(f.Payload))
-			if h := &tr[i]; f.SSRC != h.SSRC || f.SequenceNumber != h.SequenceNumber || f.Timestamp != h.Timestamp ||
-				f.Marker != h.Marker || f.PayloadType != h.PayloadType {
-				tb.Fatalf("%+v has the payload of %+v", f, h)
-			}
-			o.order, o.playedAt[i] = append(o.order, i), now
+			i := take(&f, now)
+			o.order = append(o.order, i)
 			o.wait += now - tr[i].arrives
 		}
 		o.pulls = append(o.pulls, pulled{f, now})
@@ -233,33 +266,23 @@ func (l listener) hear(tb testing.TB, tr trace) *outcome {
 	o.Stats = b.Stats()
 	require.Zero(tb, o.Buffered)
 	requireBalanced(tb, o.Stats)
-	o.score(tb, tr)
+	o.score(tr, firstCopy)
 	return o
 }
 
-func (o *outcome) score(tb testing.TB, tr trace) {
-	type identity struct {
-		ssrc, timestamp uint32
-		seq             uint16
-	}
-	played := make(map[identity]bool, len(tr))
-	for _, p := range tr {
-		if !p.padding {
-			played[identity{p.SSRC, p.Timestamp, p.SequenceNumber}] = false
+func (o *outcome) score(tr trace, firstCopy map[identity]int) {
+	for _, i := range firstCopy {
+		if !tr[i].padding {
+			o.distinct++
 		}
 	}
 	for n, i := range o.order {
 		p := &tr[i]
-		id := identity{p.SSRC, p.Timestamp, p.SequenceNumber}
-		if played[id] {
-			tb.Fatalf("%+v played twice", id)
-		}
-		played[id] = true
 		if j := o.order[max(n-1, 0)]; p.SSRC == tr[j].SSRC && p.Timestamp-tr[j].Timestamp == ticks && o.playedAt[i]-o.playedAt[j] > frame {
 			o.pauses++
 		}
 	}
-	o.distinct, o.unplayed = len(played), len(played)-len(o.order)
+	o.unplayed = o.distinct - len(o.given)
 	o.wait /= time.Duration(max(1, len(o.order)))
 }
 

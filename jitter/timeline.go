@@ -14,11 +14,6 @@ const (
 	// leeway is how far outside the expected spread a transit time may fall
 	// before it means a new route or a new clock.
 	leeway = 100 * time.Millisecond
-	// maxSkip is how many sequence numbers may pass with no time passing, as
-	// padding makes them. It is MAX_MISORDER of RFC 3550 appendix A.1.
-	maxSkip = 100
-	// maxRunGap is how far apart two sequence numbers may be to make a run.
-	maxRunGap = 8
 	// A talker unheard for shortRest may have stopped its clock. After longRest
 	// the clocks have drifted too far for old transit times to count.
 	shortRest = time.Second
@@ -34,26 +29,57 @@ type position struct {
 	timestamp uint32
 }
 
+// arrival is a packet that is being pushed.
+type arrival struct {
+	*rtp.Packet
+	now    clock.Instant
+	digest uint32 // of the payload
+
+	// The rest depends on the timeline.
+	position
+	holds content
+	copy  bool // its sequence number has arrived before
+}
+
+// transit returns when place zero would have arrived, had it been as fast as a.
+func (a *arrival) transit() clock.Instant { return a.now.Add(-a.place) }
+
+// packet is a packet that waits for its turn.
 type packet struct {
 	position
+	ticket      uint64 // its rank in the order of arrival
+	holds       content
 	marker      bool
 	payloadType uint8
 	payload     []byte
 }
 
-// receipt remembers that a sequence number has arrived.
-type receipt struct {
-	timestamp uint32
-	seq       uint16
-	holds     content
+// fill makes f the frame that plays p.
+func (p *packet) fill(f *Frame, ssrc uint32) {
+	f.Kind, f.Marker, f.PayloadType, f.Payload = KindAudio, p.marker, p.payloadType, p.payload[:len(p.payload):len(p.payload)]
+	f.SequenceNumber, f.SSRC, f.Timestamp = uint16(p.seq), ssrc, p.timestamp
 }
 
+// receipt remembers that a sequence number has arrived.
+type receipt struct {
+	timestamp, digest uint32
+	seq               uint16
+	payloadType       uint8
+	holds             content
+}
+
+func (r *receipt) hasPayload() bool { return r.holds != nothing && r.holds != padding }
+
+// content says what a sequence number was spent on. Those after audio take no
+// part in the timing, and are no loss to the player.
 type content uint8
 
 const (
 	nothing content = iota
 	audio
-	padding
+	padding // no payload
+	guest   // an extra of a payload type that is not known to be audio
+	repeat  // an extra with the timestamp of another packet
 )
 
 // timeline is one run of sequence numbers and timestamps from one SSRC.
@@ -64,17 +90,23 @@ type timeline struct {
 	// probation marks a second timeline of an SSRC that has one packet so far,
 	// which may be a stray.
 	probation bool
-	newPath   bool   // the transit times are those of another bearer
-	ticket    uint64 // orders the timelines that wait for their turn
+	// interrupted marks a talker who went on sending when another had the turn.
+	interrupted bool
 
-	queue    ring.Queue[packet] // in order of sequence number
+	queue    ring.Queue[packet] // audio, in order of sequence number
+	extras   ring.Queue[packet] // likewise
 	receipts []receipt          // indexed by the low bits of the sequence number
-	newest   position
+	// first and top are the lowest and highest sequence numbers of any content.
+	first, top int64
+	codecs     payloadTypes // those known to be audio
+
+	newest   position      // of audio
 	heard    clock.Instant // when newest arrived
-	transit  clock.Instant // of the last packet to arrive
+	transit  clock.Instant // of the last audio to arrive
 	transits transits
 	lateRun  int
 
+	move
 	player
 }
 
@@ -98,16 +130,17 @@ func (l *timeline) fitReceipts() {
 	}
 }
 
-// begin reuses an empty timeline for p and its successors.
-func (l *timeline) begin(now clock.Instant, p *rtp.Packet, learnt transits) {
+// begin reuses an empty timeline for a and its successors. It keeps what the
+// previous talker's timeline has learnt of the network.
+func (l *timeline) begin(a *arrival, previous *timeline) {
+	a.position, a.holds = position{seq: int64(a.SequenceNumber), timestamp: a.Timestamp}, audio
 	clear(l.receipts)
 	*l = timeline{
-		cfg: l.cfg, stats: l.stats, queue: l.queue, receipts: l.receipts,
-		ssrc: p.SSRC, heard: now, transit: now, transits: learnt,
-		newest: position{seq: int64(p.SequenceNumber), timestamp: p.Timestamp},
-		player: player{span: l.cfg.FrameDuration},
+		cfg: l.cfg, stats: l.stats, queue: l.queue, extras: l.extras, receipts: l.receipts,
+		ssrc: a.SSRC, first: a.seq, top: a.seq, newest: a.position, heard: a.now, transit: a.now,
+		transits: previous.transits, move: previous.handOver(), player: player{span: l.cfg.FrameDuration},
 	}
-	l.transits.restart(now)
+	l.transits.restart(a.now)
 }
 
 func (l *timeline) locate(p *rtp.Packet) position {
@@ -134,104 +167,71 @@ func (l *timeline) due(place time.Duration) clock.Instant {
 	return l.transits.floor.Add(place + l.delay())
 }
 
-// match grades how well a packet suits a timeline. Greater is better.
-type match uint8
-
-const (
-	foreign   match = iota
-	resumes         // the numbering goes on, but the timing does not
-	confirms        // the second packet of a timeline on probation
-	repeats         // a copy of the packet on probation
-	fits            // both go on
-	duplicate       // a copy of a packet that fitted
-)
-
-func (l *timeline) match(now clock.Instant, at position) match {
-	if l.probation && l.queue.Len() == 0 {
-		return foreign
-	}
-	ahead, step := at.seq-l.newest.seq, at.place-l.newest.place
-	lag := now.Add(-at.place).Sub(l.transits.floor)
-	reach := max(l.delay(), l.cfg.spread) + leeway
-	if ahead <= 0 {
-		return l.matchOlder(at, lag)
-	}
-	onTime := lag.Abs() <= reach
-	switch rest := now.Sub(l.heard); {
-	case step < 0, ahead > maxSkip && time.Duration(ahead-maxSkip)*l.cfg.FrameDuration > step:
-		return foreign
-	case l.probation && onTime && ahead <= maxRunGap:
-		return confirms
-	case l.probation:
-		return foreign
-	case onTime && rest < longRest:
-		return fits
-	case onTime, lag > 0, rest > shortRest && ahead <= maxRunGap:
-		return resumes
-	}
-	return foreign
-}
-
-func (l *timeline) matchOlder(at position, lag time.Duration) match {
-	behind, seen := l.newest.seq-at.seq, l.holds(at.seq)
-	switch {
-	case at.place > l.newest.place, behind >= int64(len(l.receipts)/2), lag.Abs() > l.cfg.memory():
-		return foreign
-	case seen == nothing && !l.probation:
-		return fits
-	case seen == nothing && behind <= maxRunGap:
-		return confirms
-	case seen != audio || l.receipt(at.seq).timestamp != at.timestamp:
-		return foreign
-	case l.probation:
-		return repeats
-	}
-	return duplicate
-}
-
 // notePadding records a packet without payload. Its timestamp means nothing.
 func (l *timeline) notePadding(p *rtp.Packet) {
-	seq := l.locate(p).seq
-	if max(seq-l.newest.seq, l.newest.seq-seq) <= maxSkip && l.holds(seq) == nothing {
+	if seq := l.locate(p).seq; apart(seq, l.top) <= maxSkip && l.holds(seq) == nothing {
 		*l.receipt(seq) = receipt{seq: p.SequenceNumber, holds: padding}
+		l.top = max(l.top, seq)
 	}
 }
 
-// measure records the arrival of a first copy. With anchor, it is the new
+func apart(a, b int64) int64 { return max(a-b, b-a) }
+
+// record remembers the first copy of a packet with payload.
+func (l *timeline) record(a *arrival) {
+	if a.holds == audio && !l.codecs.has(a.PayloadType) && l.advances(a) {
+		l.codecs.add(a.PayloadType)
+	}
+	*l.receipt(a.seq) = receipt{a.timestamp, a.digest, uint16(a.seq), a.PayloadType, a.holds}
+	l.first, l.top = min(l.first, a.seq), max(l.top, a.seq)
+}
+
+// measure times the first copy of an audio packet. With anchor, it is the new
 // reference for the timing of the others.
-func (l *timeline) measure(now clock.Instant, at position, anchor bool) {
-	transit, newest := now.Add(-at.place), at.seq > l.newest.seq
-	if transit != l.transit || at != l.newest {
+func (l *timeline) measure(a *arrival, anchor bool) {
+	transit, newest := a.transit(), a.seq > l.newest.seq
+	if transit != l.transit || a.position != l.newest {
 		l.stats.Jitter += (transit.Sub(l.transit).Abs() - l.stats.Jitter) / 16
 	}
-	switch {
-	case newest && l.newPath:
-		l.transits, l.newPath, l.growing = transits{}, false, true
-		fallthrough
-	case anchor:
-		l.transits.restart(transit)
+	if anchor {
+		l.anchor(transit)
 	}
-	l.transits.add(transit, newest && now.Sub(l.heard) < l.cfg.FrameDuration/4)
+	if !l.moving() || l.onTimedBearer(transit, newest) {
+		if transit < l.transits.floor && l.overtakes(a) {
+			l.hold(a.seq)
+		}
+		l.transits.add(transit, newest && a.now.Sub(l.heard) < l.cfg.FrameDuration/4)
+	}
 	l.transit = transit
 	if newest {
-		l.newest, l.heard = at, now
+		l.newest, l.heard = a.position, a.now
 	}
-	*l.receipt(at.seq) = receipt{at.timestamp, uint16(at.seq), audio}
 }
 
-// insert queues a copy of p, at the cost of the oldest packet if need be.
-func (l *timeline) insert(at position, p *rtp.Packet) {
-	slot := l.queue.Push()
-	slot.position, slot.marker, slot.payloadType = at, p.Marker, p.PayloadType
-	slot.payload = append(slot.payload[:0], p.Payload...)
-	for i := l.queue.Len() - 1; i > 0 && l.queue.At(i-1).seq > at.seq; i-- {
-		a, b := l.queue.At(i-1), l.queue.At(i)
-		*a, *b = *b, *a
-	}
-	l.stats.Buffered++
+// anchor times the packets anew, from one transit time.
+func (l *timeline) anchor(transit clock.Instant) {
+	l.transits.restart(transit)
+	l.held = hold{}
+}
+
+// insert queues a copy of an audio packet, at the cost of the oldest if need be.
+func (l *timeline) insert(a *arrival) {
+	l.enqueue(&l.queue, a)
 	if l.overfull() {
 		l.drop()
 	}
+}
+
+func (l *timeline) enqueue(q *ring.Queue[packet], a *arrival) {
+	slot := q.Push()
+	slot.position, slot.ticket, slot.holds = a.position, l.stats.Received, a.holds
+	slot.marker, slot.payloadType = a.Marker, a.PayloadType
+	slot.payload = append(slot.payload[:0], a.Payload...)
+	for i := q.Len() - 1; i > 0 && q.At(i-1).seq > a.seq; i-- {
+		x, y := q.At(i-1), q.At(i)
+		*x, *y = *y, *x
+	}
+	l.stats.Buffered++
 }
 
 // overfull reports whether the queue holds more than MaxDelay of audio and two

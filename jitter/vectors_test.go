@@ -14,10 +14,10 @@ import (
 )
 
 // On the shared traces speexdsp 1.2.1 has 1.15 glitches per 100 frames at a mean
-// wait of 44.6ms. The target is a quarter of the one, for 15ms more of the other.
+// wait of 44.6ms. The target is under a quarter of those glitches, for 11ms more.
 const (
-	targetGlitches = 1.15 / 4
-	targetWait     = 59600 * time.Microsecond
+	targetGlitches = 0.25
+	targetWait     = 56 * ms
 )
 
 func readTrace(t *testing.T, path string) (tr trace) {
