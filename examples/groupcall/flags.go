@@ -5,6 +5,8 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,6 +16,7 @@ import (
 	"github.com/mcx-go/mbms/examples/internal/capture"
 	"github.com/mcx-go/mbms/examples/internal/cli"
 	"github.com/mcx-go/mbms/fec"
+	"github.com/mcx-go/mbms/rohc"
 	mbmssync "github.com/mcx-go/mbms/sync"
 )
 
@@ -23,7 +26,7 @@ what the phone saw, and bytes, losses and delay. The times of -join and -unicast
 from the first frame.`
 
 const (
-	maxCalls     = 500
+	maxCalls     = 200 // their Maps alone then take two thirds of the radio
 	maxAllowance = time.Second
 )
 
@@ -36,6 +39,7 @@ type options struct {
 	code                         fec.Code
 	loss, burst                  float64
 	pattern                      string
+	profile                      rohc.Profile
 	payload                      awb.Format
 	coverage                     coverage
 	repeat, calls                int
@@ -56,6 +60,13 @@ func parseFlags(args []string, help io.Writer) (o options, err error) {
 		return err
 	})
 	f.BoolVar(&o.rohc, "rohc", true, "compress headers")
+	f.Func("profile", "RoHC `profile` of the voice: 0x0001 (RTP, the default), 0x0002 (UDP) or 0x0101 (RoHCv2 RTP)", func(s string) error {
+		n, err := strconv.ParseUint(s, 0, 16)
+		if o.profile = rohc.Profile(n); err != nil || !slices.Contains([]rohc.Profile{rohc.ProfileRTP, rohc.ProfileUDP, rohc.ProfileRTPv2}, o.profile) {
+			return errors.New("the profiles are 0x0001, 0x0002 and 0x0101")
+		}
+		return nil
+	})
 	f.BoolVar(&o.align, "align", true, "line full headers and FEC blocks up with the periods")
 	f.BoolVar(&o.ipv6, "ipv6", false, "carry the call in IPv6")
 	f.DurationVar(&o.allowance, "allowance", mbmssync.DefaultDelay, "SYNC delay allowance: how long before a period goes on air the BM-SC stops filling it")
@@ -122,6 +133,7 @@ func (o options) addresses() call.Addresses {
 func (o options) request() bearer.Request {
 	req := o.addresses().Request()
 	req.Period, req.Unaligned, req.RoHC.Refresh, req.FEC.Code = o.period, !o.align, o.refresh, o.code
+	req.RoHC.Profile = o.profile
 	if !o.rohc {
 		req.RoHC = nil
 	}

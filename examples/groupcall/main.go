@@ -13,6 +13,7 @@ import (
 	"github.com/mcx-go/mbms/examples/internal/awb"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/examples/internal/cli"
+	"github.com/mcx-go/mbms/rohc"
 )
 
 type report struct {
@@ -27,7 +28,9 @@ type report struct {
 	// LongestPause is the longest that the phone held up speech in which the talker
 	// did not pause. A lost frame is no pause, since it is concealed.
 	LongestPause float64 `json:"longest_pause_ms"`
-	Events       []event `json:"events"`
+	// CallsShed is how many calls the BM-SC took off the air at some time, for lack of room.
+	CallsShed int     `json:"calls_shed"`
+	Events    []event `json:"events"`
 }
 
 func main() { cli.Main("groupcall", run) }
@@ -71,6 +74,9 @@ func run(args []string, stdout, _ io.Writer) error {
 	}
 	fmt.Fprintf(stdout, "On air        %d bytes (%.1f kbit/s); without compression %d (%.1f kbit/s)\n",
 		r.AirBytes, kbits(r.AirBytes), r.AirBytesUncompressed, kbits(r.AirBytesUncompressed))
+	if r.CallsShed > 0 {
+		fmt.Fprintf(stdout, "Overload      %d of the %d calls were taken off the air\n", r.CallsShed, o.calls)
+	}
 	r.Print(stdout)
 	r.printStory(stdout)
 	return nil
@@ -95,7 +101,7 @@ func (s *simulation) describe() string {
 	}
 	compression := "no RoHC"
 	if c := s.announcement.RoHC; c != nil {
-		compression = fmt.Sprintf("RoHC with a full header every %v", c.Refresh)
+		compression = fmt.Sprintf("%s with a full header every %v", either(c.Profile == rohc.ProfileRTPv2, "RoHCv2", "RoHC"), c.Refresh)
 	}
 	return fmt.Sprintf("%s%s, %v periods, %s, %s%s", either(s.calls > 1, fmt.Sprintf("%d calls, ", s.calls), ""), either(s.ipv6, "IPv6", "IPv4"),
 		s.period, either(s.align, "aligned", "unaligned"), compression, either(s.fec, "", ", no FEC"))

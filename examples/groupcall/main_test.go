@@ -64,7 +64,7 @@ func requireSameSpeech(t *testing.T, in, out string, args []string) {
 
 func TestSpeechComesOutBitForBit(t *testing.T) {
 	out := filepath.Join(t.TempDir(), "out.awb")
-	for seed, flags := range []string{"", "-ipv6", "-msp 80ms", "-msp 80ms -ipv6", "-fec=false", "-rohc=false", "-align=false", "-refresh 20ms"} {
+	for seed, flags := range []string{"", "-ipv6", "-msp 80ms", "-msp 80ms -ipv6", "-fec=false", "-rohc=false", "-align=false", "-refresh 20ms", "-profile 0x0101", "-profile 0x0002"} {
 		for _, in := range []string{"", randomSpeech(t, uint64(seed), 40), randomSpeech(t, uint64(seed), 1)} {
 			args := append(strings.Fields(flags), "-loss", "0", "-out", out)
 			if in != "" {
@@ -82,7 +82,7 @@ func TestOneLostBlockInThreeCostsNothingOnlyIfAligned(t *testing.T) {
 	out := filepath.Join(t.TempDir(), "out.awb")
 	for seed, pattern := range []string{"100", "010", "001", "1000", "1001000"} {
 		in := randomSpeech(t, uint64(seed), 40)
-		for _, flags := range []string{"", "-ipv6 -refresh 320ms", "-msp 80ms"} {
+		for _, flags := range []string{"", "-ipv6 -refresh 320ms", "-msp 80ms", "-profile 0x0101"} {
 			args := append(strings.Fields(flags), "-loss-pattern", pattern, "-in", in, "-out", out)
 			require.NotZero(t, groupcall(t, args...).FramesRecovered)
 			requireSameSpeech(t, in, out, args)
@@ -175,6 +175,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		"-loss-pattern": {"-loss-pattern", "1x"},
 		"Period":        {"-msp", "50ms"},
 		"Refresh":       {"-refresh", "2m"},
+		"-profile":      {"-profile", "0x0104"},
 		"-calls":        {"-calls", "0"},
 		"-join":         {"-join", "1m"},
 		"-allowance":    {"-allowance", "0s"},

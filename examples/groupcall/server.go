@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -25,15 +26,18 @@ type server struct {
 
 	groups  []mcptt.GroupID // the phone's, then the others
 	arbiter call.Arbiter
+	shed    map[netip.AddrPort]bool // the calls that the BM-SC has ever dropped
 
-	talkers    []call.Talker // of the other groups, until their calls end
-	speech     []awb.Frame
-	nextSpoken int // of their frames
+	talkers []call.Talker // of the other groups, until their calls end
+	speech  []awb.Frame
+	spoken  int           // how many frames each has sent
+	uplink  time.Duration // theirs is always the longest, so the phone's call begins first
 }
 
 func newServer(a bearer.Announcement, o *options, network *sim.Network, p *phone) (s *server, err error) {
 	now := sim.Start.Add(-pageLead)
 	s = &server{tmgi: a.TMGI, network: network, phone: p, reports: o.coverage.reports(now), groups: []mcptt.GroupID{call.Group}}
+	s.shed, s.uplink = map[netip.AddrPort]bool{}, o.uplink+o.jitter
 	if s.Server, err = mcptt.NewServer(o.addresses().ServerConfig()); err != nil {
 		return nil, err
 	}
@@ -84,8 +88,15 @@ func (s *server) push(now time.Time, id mcptt.GroupID, datagram []byte) error {
 	return errors.Join(s.Push(now, id, call.Speaker, datagram), s.poll(now))
 }
 
-// poll sends each of the Server's outputs on its way.
+// poll passes on the BM-SC's news of overload, and sends each of the Server's
+// outputs on its way.
 func (s *server) poll(now time.Time) error {
+	for e, ok := s.network.Sender.PollEvent(); ok; e, ok = s.network.Sender.PollEvent() {
+		s.shed[e.Call] = true
+		if err := s.SetShed(now, s.tmgi, e.Call, e.Shed); err != nil {
+			return err
+		}
+	}
 	for out, ok := s.Poll(now); ok; out, ok = s.Poll(now) {
 		if out.To == mcptt.ToMember {
 			s.phone.sendUnicast(now, out.Data)
@@ -106,7 +117,7 @@ func (s *server) runUntil(end time.Time) error {
 		if len(s.reports) > 0 && s.reports[0].at.Before(now) {
 			now, do = s.reports[0].at, s.takeReport
 		}
-		if at := firstFrame.Add(time.Duration(s.nextSpoken+1) * awb.FrameDuration); len(s.talkers) > 0 && at.Before(now) {
+		if at := firstFrame.Add(time.Duration(s.spoken+1)*awb.FrameDuration + s.uplink); len(s.talkers) > 0 && at.Before(now) {
 			now, do = at, s.othersTalk
 		}
 		if now.After(end) {
@@ -127,9 +138,9 @@ func (s *server) takeReport(now time.Time) error {
 
 // othersTalk sends the frame that each of the other talkers has just spoken.
 func (s *server) othersTalk(now time.Time) error {
-	s.nextSpoken++
+	s.spoken++
 	for i := range s.talkers {
-		packet, err := s.talkers[i].Packet(now.Add(-awb.FrameDuration), s.speech[(s.nextSpoken+i)%len(s.speech)])
+		packet, err := s.talkers[i].Packet(now.Add(-awb.FrameDuration-s.uplink), s.speech[(s.spoken+i)%len(s.speech)])
 		if err = errors.Join(err, s.push(now, s.groups[1+i], packet)); err != nil {
 			return err
 		}

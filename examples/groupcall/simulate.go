@@ -63,6 +63,7 @@ func simulate(o options, frames []awb.Frame) (_ *simulation, err error) {
 		return nil, err
 	}
 	s.phone.sumUp(&s.report)
+	s.CallsShed = len(s.server.shed)
 	if o.out != "" {
 		err = s.phone.save(o.out, len(frames))
 	}
@@ -88,15 +89,30 @@ func (s *simulation) setUp() error {
 	s.coverage.fade = s.allowance + 2*s.period + s.guarantee.Window
 
 	var errs [5]error
-	s.network, errs[0] = sim.NewNetwork(announcement, msp.Config{})
-	if errs[0] == nil {
-		s.network.Sender, errs[0] = bearer.NewSender(bearer.SenderConfig{Announcement: announcement, SYNC: mbmssync.PackerConfig{Delay: s.allowance}})
-	}
+	s.network, errs[0] = s.newNetwork()
 	s.channel, errs[1] = sim.NewChannel(s.loss, s.burst, uint64(s.seed))
 	s.timeline, errs[2] = newTimeline(announcement, &s.options)
 	s.phone, errs[3] = newPhone(heard, &s.options, s.timeline, &s.rtp)
 	s.server, errs[4] = newServer(announcement, &s.options, s.network, s.phone)
 	return errors.Join(errs[:]...)
+}
+
+// newNetwork returns the BM-SC and the eNB. With several calls the BM-SC is told
+// the size of the radio, so that in an overload it drops repair packets and then
+// whole calls, which the server moves to unicast.
+func (s *simulation) newNetwork() (*sim.Network, error) {
+	n, err := sim.NewNetwork(s.announcement, msp.Config{})
+	if err != nil {
+		return nil, err
+	}
+	cfg := bearer.SenderConfig{Announcement: s.announcement, SYNC: mbmssync.PackerConfig{Delay: s.allowance}}
+	if s.calls > 1 {
+		if cfg.PeriodBytes, err = msp.PeriodBytes(msp.Config{Period: s.period}); err != nil {
+			return nil, err
+		}
+	}
+	n.Sender, err = bearer.NewSender(cfg)
+	return n, err
 }
 
 // talk is the story of the call: page, Map and Floor Taken, speech over an uneven

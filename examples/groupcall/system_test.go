@@ -51,6 +51,13 @@ func TestAllowanceAndOtherCallsShowInTheFigures(t *testing.T) {
 	require.Greater(t, busy.AirBytes, 3*base.AirBytes)
 }
 
+func TestOverloadShedsOtherCallsFirst(t *testing.T) {
+	in := write(t, "#!AMR-WB\n"+strings.Repeat("\x14"+strings.Repeat("\x00", 32), 100))
+	r := groupcall(t, "-in", in, "-loss", "0", "-calls", "70")
+	require.Positive(t, r.CallsShed)
+	require.Equal(t, r.FramesSent, r.FramesPlayed)
+}
+
 func TestBandwidthEfficientPayload(t *testing.T) {
 	out, voice := filepath.Join(t.TempDir(), "out.awb"), filepath.Join(t.TempDir(), "rtp.pcap")
 	args := []string{"-payload", "bandwidth-efficient", "-loss-pattern", "010", "-out", out, "-rtp-pcap", voice}

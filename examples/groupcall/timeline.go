@@ -98,7 +98,11 @@ func newTimeline(a bearer.Announcement, o *options) (t *timeline, err error) {
 		return nil, err
 	}
 	if a.RoHC != nil {
-		t.decompressor, err = rohc.NewDecompressor(rohc.DecompressorConfig{MaxCID: a.RoHC.MaxCID})
+		cfg := rohc.DecompressorConfig{MaxCID: a.RoHC.MaxCID}
+		if a.RoHC.Profile == rohc.ProfileRTPv2 {
+			cfg.Profiles = rohc.ProfileSetOf(rohc.ProfileRTPv2, rohc.ProfileUDPv2)
+		}
+		t.decompressor, err = rohc.NewDecompressor(cfg)
 	}
 	return t, err
 }
