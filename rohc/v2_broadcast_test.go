@@ -223,7 +223,7 @@ func TestV2RestartNeverGivesAWrongChecksum(t *testing.T) {
 			}
 		}
 		t.Logf("%v: of %d packets, %d were wrong yet passed checksum and CRC", profile, tried, wrong)
-		require.Less(t, wrong, tried/1000)
+		require.Less(t, wrong, tried/5000)
 	}
 }
 
@@ -254,5 +254,29 @@ func TestV2WrongChecksumsPassABroadcast(t *testing.T) {
 		s.badChecksum = true
 		l.run(s, 200)
 		require.InDelta(t, 88, l.Stats().FullHeaders, 4, "and so is one that has had none right for 1.8 s")
+	}
+}
+
+// After a long loss, a co_repair may be another flow's. Only Verify asks for more than its CRC.
+func TestV2VerifyGuardsAnOldContext(t *testing.T) {
+	for _, verify := range []bool{false, true} {
+		for _, noChecksum := range []bool{false, true} {
+			l, s := newV2Link(t, rohc.CompressorConfig{Refresh: time.Hour}), newSource(1)
+			var err error
+			l.far, err = rohc.NewDecompressor(rohc.DecompressorConfig{Refresh: time.Hour, Profiles: version2, Verify: verify})
+			require.NoError(t, err)
+			s.noChecksum = !noChecksum
+			l.run(s, 10)
+			l.drop(s, 30)
+			s.noChecksum = noChecksum
+			packet := s.next()
+			sent := l.lose(packet)
+			require.EqualValues(t, 0xfb, sent[0])
+			if err := l.try(sent, packet); verify && noChecksum {
+				require.ErrorIs(t, err, rohc.ErrNoContext)
+			} else {
+				require.NoError(t, err)
+			}
+		}
 	}
 }

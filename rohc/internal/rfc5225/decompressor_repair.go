@@ -2,7 +2,6 @@ package rfc5225
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/mcx-go/mbms/rohc/internal/contract"
 	"github.com/mcx-go/mbms/rohc/internal/headers"
@@ -20,7 +19,7 @@ func (d *decoder) prove(t *headers.Template, packet []byte, a *contract.Arrival,
 	case passes && whole && state == headers.ChecksumRight:
 	case whole || !expected || state == headers.ChecksumAbsent || t.Profile != headers.RTP: // only RTP's MSN is in the sum
 		return refusal(passes, distrust)
-	case state == headers.ChecksumRight && passes, state == headers.ChecksumWrong && d.search(t, packet, a.Age):
+	case state == headers.ChecksumRight && passes, state == headers.ChecksumWrong && d.search(t, packet, a):
 		state, a.Outcome = headers.ChecksumRight, contract.Repaired
 	default:
 		return refusal(passes, distrust)
@@ -39,9 +38,14 @@ func refusal(passes bool, distrust error) error {
 // search tries every SN and TS that has the bits sent and that the context's age
 // allows. If just one of them cancels the error in the checksum and passes the CRC,
 // it leaves that in packet and in the pending values.
-func (d *decoder) search(t *headers.Template, packet []byte, age time.Duration) bool {
+func (d *decoder) search(t *headers.Template, packet []byte, a *contract.Arrival) bool {
+	// Loss alone causes no CRC failure on a broadcast. After one, the context is
+	// probably another flow's, and each search is a chance of a false match.
+	if d.shared.Timed && (a.Doubted || a.State != contract.FullContext) {
+		return false
+	}
 	u := &d.shared.pending
-	s := d.shared.NewSearch(&d.last, u.stride, u.compressed.msn, age)
+	s := d.shared.NewSearch(&d.last, u.stride, u.compressed.msn, a.Age)
 	var found headers.Values
 	count := 0
 	for sn, ts := range s.Candidates(u.SN, u.TS, t.ChecksumError(packet)) {
