@@ -10,6 +10,10 @@ import (
 // missed a flow's full headers does not know the flow's profile, so its request for
 // another may be in either layout.
 
+// librohcNoContext is what librohc sends for a CID without a context, whatever the
+// channel's profiles: a STATIC-NACK of RFC 3095 with SN-NOT-VALID and no CRC.
+const librohcNoContext = "\x80\x00\x30"
+
 // appendNoContext appends to data, which holds a CID, the STATIC-NACK for a CID that
 // has no context. It is in the layout of the version that carries the channel's voice.
 func (t *profileTable) appendNoContext(data []byte) []byte {
@@ -30,6 +34,9 @@ func (c *Compressor) otherVersionsFeedback(f *flow, data []byte, cidSize int) (k
 	}
 	if _, own := rfc5225.KindOf(data, cidSize); own {
 		return 0, false
+	}
+	if string(data[cidSize:]) == librohcNoContext {
+		return wire.StaticNACK, true
 	}
 	return rfc3095.KindOf(data, cidSize)
 }

@@ -161,22 +161,28 @@ func TestOModeWithLibrohcCompressing(t *testing.T) {
 func init() {
 	peer = func(b *testing.B, packets []timedPacket, compress bool) func() time.Duration {
 		b.Helper()
-		c, input := theirCompressor(b, librohc.Config{}), make([][]byte, len(packets))
-		run := c.Time
-		for i, p := range packets {
-			if input[i] = p.data; !compress {
-				var err error
-				input[i], err = c.Compress(p.data)
-				require.NoError(b, err)
-			}
-		}
-		if !compress {
-			run = theirDecompressor(b, librohc.Config{}).Time
-		}
-		return func() time.Duration {
-			elapsed, err := run(input)
+		return timePeer(b, librohc.Config{}, packets, compress)
+	}
+}
+
+// timePeer returns a function that times one pass of librohc over the packets.
+func timePeer(b *testing.B, cfg librohc.Config, packets []timedPacket, compress bool) func() time.Duration {
+	b.Helper()
+	c, input := theirCompressor(b, cfg), make([][]byte, len(packets))
+	run := c.Time
+	for i, p := range packets {
+		if input[i] = p.data; !compress {
+			var err error
+			input[i], err = c.Compress(p.data)
 			require.NoError(b, err)
-			return elapsed
 		}
+	}
+	if !compress {
+		run = theirDecompressor(b, cfg).Time
+	}
+	return func() time.Duration {
+		elapsed, err := run(input)
+		require.NoError(b, err)
+		return elapsed
 	}
 }

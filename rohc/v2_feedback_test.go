@@ -38,6 +38,7 @@ func TestV2FeedbackKinds(t *testing.T) {
 		{"NACK without a number", v2Feedback(t, "", "4000", "30"), nil, ir},
 		{"STATIC-NACK", v2Feedback(t, "", "8005", ""), nil, ir},
 		{"STATIC-NACK as a context of RFC 3095 sends it", element(t, "a0 00 30", true), nil, ir},
+		{"STATIC-NACK as librohc sends it", []byte{0xf3, 0x80, 0, 0x30}, nil, ir},
 		{"REJECT", v2Feedback(t, "", "8000", "2030"), nil, uncompressed},
 		{"CONTEXT_MEMORY", v2Feedback(t, "", "0000", "90"), nil, uncompressed},
 		{"wrong CRC", damaged, rohc.ErrCRC, pt0},

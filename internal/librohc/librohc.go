@@ -16,10 +16,9 @@ static bool is_rtp(const unsigned char *const ip, const unsigned char *const udp
 	return ((uint8_t *)ports)[udp[2] << 8 | udp[3]];
 }
 
-static struct rohc_comp *new_comp(int max_cid, void *ports) {
+static struct rohc_comp *new_comp(int max_cid, int reorder_ratio, void *ports) {
 	struct rohc_comp *c = rohc_comp_new2(max_cid > 15 ? ROHC_LARGE_CID : ROHC_SMALL_CID, max_cid, first_sn, NULL);
-	if (c && !(rohc_comp_enable_profiles(c, ROHC_PROFILE_UNCOMPRESSED, ROHC_PROFILE_RTP, ROHC_PROFILE_UDP, -1) &&
-			rohc_comp_set_rtp_detection_cb(c, is_rtp, ports))) {
+	if (c && !(rohc_comp_set_reorder_ratio(c, reorder_ratio) && rohc_comp_set_rtp_detection_cb(c, is_rtp, ports))) {
 		rohc_comp_free(c);
 		return NULL;
 	}
@@ -27,13 +26,7 @@ static struct rohc_comp *new_comp(int max_cid, void *ports) {
 }
 
 static struct rohc_decomp *new_decomp(int max_cid, bool optimistic) {
-	struct rohc_decomp *d = rohc_decomp_new2(max_cid > 15 ? ROHC_LARGE_CID : ROHC_SMALL_CID, max_cid,
-		optimistic ? ROHC_O_MODE : ROHC_U_MODE);
-	if (d && !rohc_decomp_enable_profiles(d, ROHC_PROFILE_UNCOMPRESSED, ROHC_PROFILE_RTP, ROHC_PROFILE_UDP, -1)) {
-		rohc_decomp_free(d);
-		return NULL;
-	}
-	return d;
+	return rohc_decomp_new2(max_cid > 15 ? ROHC_LARGE_CID : ROHC_SMALL_CID, max_cid, optimistic ? ROHC_O_MODE : ROHC_U_MODE);
 }
 
 static struct rohc_buf buffer(uint8_t *data, size_t len, size_t max_len) {
@@ -70,11 +63,26 @@ import (
 	"time"
 )
 
-// Config configures either end. The rest is librohc's defaults, with profiles 0, 1 and 2.
+// Config configures either end. The rest is librohc's defaults.
 type Config struct {
-	MaxCID     int                    // above 15 means large CIDs; the default is 15
-	IsRTP      func(port uint16) bool // by destination port; the default is every port
-	Optimistic bool                   // the Decompressor asks for O-mode
+	MaxCID       int                    // above 15 means large CIDs; the default is 15
+	IsRTP        func(port uint16) bool // by destination port; the default is every port
+	Optimistic   bool                   // the Decompressor asks for O-mode
+	Profiles     []uint16               // besides 0x0000; the default is 0x0001 and 0x0002
+	ReorderRatio int                    // of the Compressor in RoHCv2, in quarters
+}
+
+// enableProfiles calls enable for each profile, until that fails.
+func (cfg Config) enableProfiles(enable func(C.rohc_profile_t) C.bool) error {
+	if cfg.Profiles == nil {
+		cfg.Profiles = []uint16{0x0001, 0x0002}
+	}
+	for _, p := range append([]uint16{0x0000}, cfg.Profiles...) {
+		if !enable(C.rohc_profile_t(p)) {
+			return fmt.Errorf("%w: profile 0x%04x", errRefused, p)
+		}
+	}
+	return nil
 }
 
 func (cfg Config) maxCID() C.int {
@@ -141,12 +149,17 @@ func NewCompressor(cfg Config) (*Compressor, error) {
 		}
 	}
 	ports := C.CBytes(isRTP)
-	c := C.new_comp(cfg.maxCID(), ports)
+	c := C.new_comp(cfg.maxCID(), C.int(cfg.ReorderRatio), ports)
 	if c == nil {
 		C.free(ports)
 		return nil, errRefused
 	}
-	return &Compressor{end{comp: c, out: make([]byte, room)}, func() { C.rohc_comp_free(c); C.free(ports) }}, nil
+	free := func() { C.rohc_comp_free(c); C.free(ports) }
+	if err := cfg.enableProfiles(func(p C.rohc_profile_t) C.bool { return C.rohc_comp_enable_profile(c, p) }); err != nil {
+		free()
+		return nil, err
+	}
+	return &Compressor{end{comp: c, out: make([]byte, room)}, free}, nil
 }
 
 // Compress returns the RoHC packet in a new slice.
@@ -174,6 +187,10 @@ func NewDecompressor(cfg Config) (*Decompressor, error) {
 	d := &Decompressor{end{decomp: C.new_decomp(cfg.maxCID(), C.bool(cfg.Optimistic)), out: make([]byte, room)}}
 	if d.decomp == nil {
 		return nil, errRefused
+	}
+	if err := cfg.enableProfiles(func(p C.rohc_profile_t) C.bool { return C.rohc_decomp_enable_profile(d.decomp, p) }); err != nil {
+		d.Close()
+		return nil, err
 	}
 	if cfg.Optimistic {
 		d.feedback = make([]byte, room)
