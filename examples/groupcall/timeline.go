@@ -71,6 +71,7 @@ type timeline struct {
 	reassembler  *msp.Reassembler
 	decompressor *rohc.Decompressor
 
+	drawn   bool // otherwise nothing is kept
 	periods clock.Grid
 	columns map[clock.Index]*column
 	// Until a loss decides it, from is the start of speech, and those periods are
@@ -81,7 +82,7 @@ type timeline struct {
 
 func newTimeline(a bearer.Announcement, o *options) (t *timeline, err error) {
 	t = &timeline{
-		bearer: a, address: o.addresses().Group().Media.Addr(),
+		drawn: o.svg != "", bearer: a, address: o.addresses().Group().Media.Addr(),
 		periods: clock.Grid{Epoch: clock.At(sim.Start), Step: a.Period}, columns: map[clock.Index]*column{}, decided: true,
 	}
 	switch reports := o.coverage.reports(firstFrame); {
@@ -159,6 +160,9 @@ func blockNumber(payloadID []byte) fec.BlockNumber {
 
 // column returns a period's record, and drops those that will not be drawn.
 func (t *timeline) column(i clock.Index) *column {
+	if !t.drawn {
+		return new(column)
+	}
 	c := t.columns[i]
 	if c == nil {
 		c = &column{start: time.Duration(i) * t.bearer.Period}
@@ -210,14 +214,14 @@ func (t *timeline) played(at time.Time, sequence uint16) {
 }
 
 // picture returns the periods to draw, and the frames of theirs that were heard.
-func (t *timeline) picture() (drawn []*column, heard map[uint16]bool) {
+func (t *timeline) picture() (columns []*column, heard map[uint16]bool) {
 	heard = map[uint16]bool{}
 	for i := range clock.Index(periodsDrawn + periodsAfter) {
 		c := t.column(t.from + i)
 		for _, sequence := range slices.Concat(c.received, c.recovered, c.unicast) {
 			heard[sequence] = true
 		}
-		drawn = append(drawn, c)
+		columns = append(columns, c)
 	}
-	return drawn[:periodsDrawn], heard
+	return columns[:periodsDrawn], heard
 }

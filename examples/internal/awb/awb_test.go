@@ -55,12 +55,12 @@ func TestBandwidthEfficientBits(t *testing.T) {
 	bits := "0001" + "100001" + "110011" + "111111" + "000011" +
 		strings.Repeat("1", 132) + strings.Repeat("0", 40) + strings.Repeat("1", 177) + "0000000"
 	payload, _ := new(big.Int).SetString(bits, 2)
-	stored, count, err := BandwidthEfficient.appendFrames(nil, payload.Bytes())
+	stored, count, err := BandwidthEfficient.unpack(payload.Bytes())
 	require.NoError(t, err)
 	require.Equal(t, 4, count)
 	require.EqualValues(t, slices.Concat(filled(0), testkit.Hex(t, "4c0000000000 7c"), filled(1)), stored)
 
-	_, _, err = OctetAligned.appendFrames(nil, payload.Bytes())
+	_, _, err = OctetAligned.unpack(payload.Bytes())
 	require.ErrorContains(t, err, "octet-aligned")
 }
 
@@ -96,7 +96,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(BandwidthEfficient.Append(nil, filled(2)))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, format := range []Format{OctetAligned, BandwidthEfficient} {
-			if stored, count, err := format.appendFrames(nil, data); err == nil {
+			if stored, count, err := format.unpack(data); err == nil {
 				frames, err := Parse(append([]byte(magic), stored...))
 				require.NoError(t, err)
 				require.Len(t, frames, count)
@@ -107,7 +107,7 @@ func FuzzParse(f *testing.F) {
 				if format == BandwidthEfficient { // which carries no padding
 					want[len(want)-1] &= filled(frameType(frame[0]))[len(want)-1]
 				}
-				back, _, err := format.appendFrames(nil, format.Append(nil, frame))
+				back, _, err := format.unpack(format.Append(nil, frame))
 				require.NoError(t, err)
 				require.Equal(t, want, back)
 			}

@@ -59,28 +59,28 @@ func (f Format) Append(dst []byte, frame Frame) []byte {
 
 // IsSpeech reports whether a payload begins with speech, and not comfort noise.
 func (f Format) IsSpeech(payload []byte) bool {
-	frames, _, err := f.appendFrames(nil, payload)
+	frames, _, err := f.unpack(payload)
 	return err == nil && Frame(frames).IsSpeech()
 }
 
-// appendFrames appends the frames of an RTP payload in their stored form, and
-// returns how many there were. On error it returns dst unchanged.
-func (f Format) appendFrames(dst, payload []byte) ([]byte, int, error) {
+// unpack returns the frames of an RTP payload in their stored form, and how many
+// there were.
+func (f Format) unpack(payload []byte) (dst []byte, count int, err error) {
 	entry := func(i int) byte {
 		var header [1]byte
 		copyBits(header[:], 0, payload, f.padded(requestBits)+i*f.padded(entryBits), entryBits)
 		return header[0]
 	}
-	count, body, speech := 0, f.padded(requestBits), 0
+	body, speech := f.padded(requestBits), 0
 	for more := true; more; count++ {
 		if body += f.padded(entryBits); body > 8*len(payload) || frameBits[frameType(entry(count))] < 0 {
-			return dst, 0, fmt.Errorf("not AMR-WB in the %v format: entry %d is missing or has a reserved type", f, count+1)
+			return nil, 0, fmt.Errorf("not AMR-WB in the %v format: entry %d is missing or has a reserved type", f, count+1)
 		}
 		speech += f.padded(frameBits[frameType(entry(count))])
 		more = entry(count)&headerFollows != 0
 	}
 	if size := octets(body + speech); size != len(payload) {
-		return dst, 0, fmt.Errorf("not AMR-WB in the %v format: the payload has %d bytes and its frames need %d", f, len(payload), size)
+		return nil, 0, fmt.Errorf("not AMR-WB in the %v format: the payload has %d bytes and its frames need %d", f, len(payload), size)
 	}
 	for i := range count {
 		bits := f.padded(frameBits[frameType(entry(i))])
@@ -96,8 +96,10 @@ func octets(bits int) int { return (bits + 7) / 8 }
 // copyBits copies n bits of src into dst, where they must be zero. Bit 0 is the
 // highest of the first octet.
 func copyBits(dst []byte, to int, src []byte, from, n int) {
-	for i := range n {
-		bit := src[(from+i)/8] >> (7 - (from+i)%8) & 1
-		dst[(to+i)/8] |= bit << (7 - (to+i)%8)
+	for n > 0 {
+		step := min(n, 8-from%8, 8-to%8) // as many as stay within an octet of each
+		bits := src[from/8] << (from % 8) >> (8 - step)
+		dst[to/8] |= bits << (8 - to%8 - step)
+		from, to, n = from+step, to+step, n-step
 	}
 }

@@ -28,7 +28,7 @@ func (r *Recording) Lose() { r.lost++ }
 
 // Add records a payload, and returns the number of frames in it.
 func (r *Recording) Add(ssrc, timestamp uint32, payload []byte) (int, error) {
-	frames, count, err := r.Format.appendFrames(nil, payload)
+	frames, count, err := r.Format.unpack(payload)
 	if err != nil {
 		return 0, err
 	}

@@ -35,8 +35,8 @@ func inUDP(port int, inner string) string {
 	return inIPv4(17, fmt.Sprintf("c000%04x %04x0000", port, 8+size(inner))+inner)
 }
 
-func inGTP(flags, options, inner string) string {
-	return inUDP(2152, fmt.Sprintf("%sff%04x 00000007", flags, size(options+inner))+options+inner)
+func voiceInGTP(flags, options string) string {
+	return inUDP(2152, fmt.Sprintf("%sff%04x 00000007", flags, size(options+voice))+options+voice)
 }
 
 func inPPPoE(inner string) string {
@@ -46,8 +46,8 @@ func inPPPoE(inner string) string {
 // tunnels are Ethernet frames from their type on.
 var tunnels = map[string]string{
 	"none":                  "0800" + voice,
-	"GTP-U":                 "0800" + inGTP("30", "", voice),
-	"GTP-U with extensions": "0800" + inGTP("36", "00010085 01000900", voice),
+	"GTP-U":                 "0800" + voiceInGTP("30", ""),
+	"GTP-U with extensions": "0800" + voiceInGTP("36", "00010085 01000900"),
 	"VXLAN":                 "0800" + inUDP(4789, "08000000 00000700"+macs+"8100 0001 0800"+voice),
 	"VXLAN of Linux":        "0800" + inUDP(8472, "08000000 00000700"+macs+"0800"+voice),
 	"Geneve":                "0800" + inUDP(6081, "00006558 00000700"+macs+"0800"+voice),
@@ -65,7 +65,7 @@ var tunnels = map[string]string{
 	"pseudowire":            "8847 00063140 00000000" + macs + "0800" + voice,
 	"bare pseudowire":       "8847 00020140" + macs + "0800" + voice,
 	"PPPoE":                 "8100 0001" + inPPPoE(voice),
-	"several":               inPPPoE(inUDP(4789, "08000000 00000100"+macs+"8847 00020140"+inGTP("30", "", voice))),
+	"several":               inPPPoE(inUDP(4789, "08000000 00000100"+macs+"8847 00020140"+voiceInGTP("30", ""))),
 }
 
 func TestUDPIsTheInnermost(t *testing.T) {
@@ -98,7 +98,7 @@ func TestTsharkFindsTheSameDatagram(t *testing.T) {
 // A header compressor must give back what was on the link, so it is given the
 // tunnel's packet.
 func TestDataIsTheOutermostIPPacket(t *testing.T) {
-	tunnelled := inGTP("30", "", voice)
+	tunnelled := voiceInGTP("30", "")
 	for _, hex := range []string{"0800" + tunnelled, "8847 00020140" + tunnelled, inPPPoE(tunnelled)} {
 		got, _ := readAll(pcapFile(t, 1, 0, testkit.Hex(t, macs+hex+"deadbeef")))
 		require.Equal(t, []Packet{{stamp, RawIP, testkit.Hex(t, tunnelled), false}}, got)
