@@ -29,6 +29,10 @@ func TestTheMeasurementArrivesAtThe3GPPStudy(t *testing.T) {
 		require.Equal(t, want, [2]float64{r.Mean, r.Worst}, "%+v", r)
 		require.Greater(t, r.WithFEC.Rate, r.WithoutFEC.Rate)
 		require.Greater(t, r.WithoutFEC.FirstAudioMean, r.Mean)
+		require.LessOrEqual(t, r.WithFEC.FirstAudioP95, r.WithoutFEC.FirstAudioP95, "FEC does not delay first audio: %+v", r)
+		if r.Period == 40 && r.Every <= 4 {
+			require.Less(t, r.WithFEC.FirstAudioP95, float64(clearLimit), "%+v", r)
+		}
 	}
 
 	out.Reset()

@@ -5,12 +5,12 @@ import (
 	"errors"
 	"time"
 
-	"github.com/pion/rtp"
-
 	"github.com/mcx-go/mbms/bearer"
+	"github.com/mcx-go/mbms/bearer/mcptt"
 	"github.com/mcx-go/mbms/examples/internal/awb"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/examples/internal/sim"
+	"github.com/mcx-go/mbms/jitter"
 	"github.com/mcx-go/mbms/msp"
 )
 
@@ -70,7 +70,7 @@ func broadcast(addresses call.Addresses, a bearer.Announcement, start time.Time)
 	if err != nil {
 		return nil, err
 	}
-	server, err := call.NewServer(addresses, a)
+	server, err := newServer(addresses, a, start)
 	if err != nil {
 		return nil, err
 	}
@@ -87,10 +87,10 @@ func broadcast(addresses call.Addresses, a bearer.Announcement, start time.Time)
 	for now := start; now.Sub(start) < length; now = now.Add(awb.FrameDuration) {
 		packet, err := talker.Packet(now, speech[0]) // a speech frame, again and again
 		if err == nil {
-			packet, err = server.Voice(now, call.TalkerSSRC, packet)
+			err = server.Push(now, call.Group, call.Speaker, packet)
 		}
-		if err == nil {
-			err = network.Send(now, packet)
+		for out, ok := server.Poll(now); ok && err == nil; out, ok = server.Poll(now) {
+			err = network.Send(now, out.Data)
 		}
 		if err != nil {
 			return nil, err
@@ -99,17 +99,35 @@ func broadcast(addresses call.Addresses, a bearer.Announcement, start time.Time)
 	return blocks, nil
 }
 
+// newServer returns a server with one group on the bearer, whose floor is taken.
+func newServer(addresses call.Addresses, a bearer.Announcement, now time.Time) (*mcptt.Server, error) {
+	server, err := mcptt.NewServer(addresses.ServerConfig())
+	if err != nil {
+		return nil, err
+	}
+	if err = server.SetBearer(now, a); err != nil {
+		return nil, err
+	}
+	if _, err = server.SetGroup(now, addresses.Group(a.TMGI)); err != nil {
+		return nil, err
+	}
+	taken, err := new(call.Arbiter).Taken(call.Speaker, call.TalkerSSRC)
+	if err != nil {
+		return nil, err
+	}
+	return server, server.Push(now, call.Group, "", taken)
+}
+
 func (m *measurement) joinThroughout(a bearer.Announcement, blocks []msp.Block) error {
 	// A phone that was there from the start shows which speech each block holds.
-	resident, err := call.NewPhone(a)
+	var last uint16
+	resident, err := newPhone(a, func(sequence uint16, _ bool) { last = sequence })
 	if err != nil {
 		return err
 	}
-	var last uint16
-	resident.OnVoice = func(_ time.Time, p *rtp.Packet, _ bool) { last = p.SequenceNumber }
 	for i, block := range blocks {
 		firstInBlock := last + 1
-		resident.Hear(block.Time, block)
+		resident.hear(block)
 		if at := block.Time.Sub(sim.Start); at < settling || at >= settling+joining {
 			continue
 		}
@@ -131,21 +149,20 @@ func (m *measurement) joinThroughout(a bearer.Announcement, blocks []msp.Block) 
 // join starts a new phone and its audio clock. It returns the first packet whose
 // header the phone could restore, and the time until it played a frame.
 func join(a bearer.Announcement, start time.Time, blocks []msp.Block) (first uint16, audio time.Duration, err error) {
-	phone, err := call.NewPhone(a)
+	decoded := false
+	phone, err := newPhone(a, func(sequence uint16, recovered bool) {
+		if !decoded && !recovered {
+			decoded, first = true, sequence
+		}
+	})
 	if err != nil {
 		return 0, 0, err
 	}
-	decoded := false
-	phone.OnVoice = func(_ time.Time, p *rtp.Packet, recovered bool) {
-		if !decoded && !recovered {
-			decoded, first = true, p.SequenceNumber
-		}
-	}
 	for now := start; len(blocks) > 0; now = now.Add(awb.FrameDuration) {
 		for ; len(blocks) > 0 && !blocks[0].Time.Add(subframe).After(now); blocks = blocks[1:] {
-			phone.Hear(blocks[0].Time.Add(subframe), blocks[0])
+			phone.hear(blocks[0])
 		}
-		if phone.Play(now); phone.Played > 0 && audio == 0 {
+		if phone.buffer.Pull(now).Kind == jitter.KindAudio && audio == 0 {
 			audio = now.Sub(start)
 		}
 		if decoded && audio != 0 {
