@@ -7,6 +7,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/mcx-go/mbms/fec"
 )
 
 // Sizes in pixels.
@@ -30,7 +32,17 @@ const (
 // blockColours tell neighbouring FEC blocks apart.
 var blockColours = [...]string{"#9ccbf5", "#ffd98a", "#d3b9f5"}
 
-type canvas struct{ bytes.Buffer }
+type canvas struct {
+	bytes.Buffer
+	blocks []fec.BlockNumber // in the order of their first chips
+}
+
+func (c *canvas) colour(p chip) string {
+	if p.kind != controlChip && !slices.Contains(c.blocks, p.fecBlock) {
+		c.blocks = append(c.blocks, p.fecBlock)
+	}
+	return blockColours[max(0, slices.Index(c.blocks, p.fecBlock))%len(blockColours)]
+}
 
 func (c *canvas) rect(x, y, width, height, radius int, fill, stroke string) {
 	fmt.Fprintf(c, `<rect x="%d" y="%d" width="%d" height="%d" rx="%d" fill="%s" stroke="%s"/>`+"\n", x, y, width, height, radius, fill, stroke)
@@ -46,7 +58,7 @@ func (c *canvas) label(x, y int, fill, stroke, text string) {
 }
 
 func (c *canvas) chip(x, y int, p chip) {
-	colour := blockColours[int(p.fecBlock)%len(blockColours)]
+	colour := c.colour(p)
 	switch p.kind {
 	case voiceChip:
 		c.label(x, y, colour, "none", fmt.Sprint(p.sequence))
@@ -97,7 +109,11 @@ func (t *timeline) save(path, subtitle string) error {
 	if t.bearer.Code.K != 0 {
 		subtitle += ", " + t.bearer.Code.String()
 	}
-	c.begin(legendTop+34, subtitle)
+	subtitle += ". Voice is numbered; each FEC block has a colour"
+	if slices.ContainsFunc(columns, func(c *column) bool { return c.others > 0 }) {
+		subtitle += "; +n counts other calls' packets"
+	}
+	c.begin(legendTop+34, subtitle+".")
 	for _, b := range []band{air, fates, unicast, played} {
 		if b.height > 0 {
 			c.text(12, b.top+14, "start", ink, b.title)
@@ -131,7 +147,7 @@ func (c *canvas) begin(height int, subtitle string) {
 	c.WriteString("<title>Timeline of a group call</title>\n")
 	c.rect(0, 0, pictureWidth, height, 0, "white", "none")
 	c.WriteString(`<text x="12" y="24" font-size="16" font-weight="bold">One column for each scheduling period</text>` + "\n")
-	c.text(12, 42, "start", faint, subtitle+". Voice is numbered; each FEC block has a colour.")
+	c.text(12, 42, "start", faint, subtitle)
 	c.text(12, top-8, "start", faint, "time, ms")
 }
 
@@ -152,7 +168,7 @@ func (c *canvas) period(x, bottom int, col *column) {
 		c.chip(x+padding, top+padding+row*rowPitch, p)
 	}
 	if col.others > 0 {
-		c.text(x+middle, bottom-10, "middle", faint, fmt.Sprintf("+%d other", col.others))
+		c.text(x+middle, bottom-10, "middle", faint, fmt.Sprintf("+%d", col.others))
 	}
 }
 
@@ -169,6 +185,7 @@ func (c *canvas) arrow(fromX, fromY, toX, toY int) {
 
 func (c *canvas) legend(y int) {
 	x := left
+	c.blocks = nil
 	explain := func(text string) {
 		c.text(x+chipWidth+6, y+14, "start", faint, text)
 		x += chipWidth + 26 + 6*len(text)

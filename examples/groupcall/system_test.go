@@ -22,6 +22,38 @@ func story(r report) (texts []string) {
 	return texts
 }
 
+func TestMovesOnABusyLossyBearerCostNoFrame(t *testing.T) {
+	out := filepath.Join(t.TempDir(), "out.awb")
+	args := append(strings.Fields("-calls 12 -loss-pattern 010 -allowance 120ms -unicast 4s-9s,17s-23s -out"), out)
+	r := groupcall(t, args...)
+	requireSameSpeech(t, "", out, args)
+	require.Equal(t, r.FramesSent, r.FramesPlayed)
+	require.EqualValues(t, 4, r.Moves)
+	require.Equal(t, []string{
+		"paged", "mapped to bearer 00000100F110", "sip:captain@fire.example has the floor",
+		"voice by broadcast", "voice by unicast", "voice by broadcast", "voice by unicast", "voice by broadcast",
+		"the floor is idle", "unmapped",
+	}, story(r))
+	require.InDelta(t, 4100, r.Events[4].At, 100)
+}
+
+func TestMovesAtAnyTimeCostNoFrame(t *testing.T) {
+	out := filepath.Join(t.TempDir(), "out.awb")
+	for _, flags := range []string{
+		"-loss-pattern 100 -unicast 0s-3.01s,7.33s-7.4s,12.5s-1h",
+		"-loss-pattern 001 -unicast 1.27s-5.55s,6s-8s -allowance 200ms -ipv6",
+		"-loss-pattern 01 -unicast 2.1s-11.9s -msp 80ms",
+		"-loss 0 -unicast 3s-6s -fec=false -payload bandwidth-efficient",
+	} {
+		args := append(strings.Fields(flags), "-out", out)
+		r := groupcall(t, args...)
+		requireSameSpeech(t, "", out, args)
+		require.Equal(t, r.FramesSent, r.FramesPlayed, flags)
+	}
+	r := groupcall(t, "-loss", "1", "-unicast", "0s-1h")
+	require.Equal(t, r.FramesSent, r.FramesPlayed, "unicast needs no broadcast")
+}
+
 func TestALateJoinerPlaysTheRest(t *testing.T) {
 	out := filepath.Join(t.TempDir(), "out.awb")
 	in, err := awb.Load("")
@@ -51,6 +83,16 @@ func TestAllowanceAndOtherCallsShowInTheFigures(t *testing.T) {
 	require.Greater(t, busy.AirBytes, 3*base.AirBytes)
 }
 
+// A talker who never pauses leaves the phone no silence in which to take up the
+// broadcast's longer delay.
+func TestLongestPauseIsThatOfAMoveInMidSpeech(t *testing.T) {
+	in := write(t, "#!AMR-WB\n"+strings.Repeat("\x14"+strings.Repeat("\x00", 32), 300))
+	r := groupcall(t, "-in", in, "-loss", "0", "-unicast", "0s-2s", "-allowance", "120ms")
+	require.Equal(t, 300, r.FramesPlayed)
+	require.Positive(t, r.LongestPause)
+	require.LessOrEqual(t, r.LongestPause, r.MouthToEarP95)
+}
+
 func TestOverloadShedsOtherCallsFirst(t *testing.T) {
 	in := write(t, "#!AMR-WB\n"+strings.Repeat("\x14"+strings.Repeat("\x00", 32), 100))
 	r := groupcall(t, "-in", in, "-loss", "0", "-calls", "70")
@@ -71,7 +113,8 @@ func TestBandwidthEfficientPayload(t *testing.T) {
 
 func TestTheTimelineShowsAMove(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "t.svg")
-	groupcall(t, "-calls", "2", "-loss", "0", "-unicast", "1s-9s", "-svg", path)
+	// The frames that are on air as the phone returns came by unicast before the picture begins.
+	groupcall(t, "-calls", "2", "-loss", "0", "-unicast", "1s-9s", "-allowance", "120ms", "-svg-from", "9120ms", "-svg", path)
 	var svg struct {
 		Texts []string `xml:"text"`
 	}
@@ -80,5 +123,8 @@ func TestTheTimelineShowsAMove(t *testing.T) {
 	require.NoError(t, xml.Unmarshal(file, &svg))
 	require.Subset(t, svg.Texts, []string{"by unicast", "no signal", "played"})
 	require.Greater(t, bytes.Count(file, []byte(bluePaper)), 10)
+	for _, colour := range blockColours {
+		require.Greater(t, bytes.Count(file, []byte(colour)), 6, "neighbouring FEC blocks differ")
+	}
 	require.Equal(t, 1, bytes.Count(file, []byte(redPaper)), "only the legend has a frame that was never heard")
 }

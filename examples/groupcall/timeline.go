@@ -25,8 +25,9 @@ const (
 	// phone does not move, the join or the first lost voice.
 	atFirstEvent  = time.Duration(-1)
 	periodsBefore = 3
-	// periodsAfter is how long past the picture the fate of its frames is followed.
-	periodsAfter = 16
+	// periodsAround is how long before and after the picture the fate of its frames
+	// is followed. Unicast brings them early, and FEC late.
+	periodsAround = 32
 )
 
 type chipKind int
@@ -167,7 +168,7 @@ func (t *timeline) column(i clock.Index) *column {
 	if c == nil {
 		c = &column{start: time.Duration(i) * t.bearer.Period}
 		maps.DeleteFunc(t.columns, func(old clock.Index, _ *column) bool {
-			return old < i-periodsBefore && (old < t.from || old >= t.from+periodsDrawn+periodsAfter)
+			return old < i-periodsBefore && (old < t.from-periodsAround || old >= t.from+periodsDrawn+periodsAround)
 		})
 		t.columns[i] = c
 	}
@@ -216,12 +217,12 @@ func (t *timeline) played(at time.Time, sequence uint16) {
 // picture returns the periods to draw, and the frames of theirs that were heard.
 func (t *timeline) picture() (columns []*column, heard map[uint16]bool) {
 	heard = map[uint16]bool{}
-	for i := range clock.Index(periodsDrawn + periodsAfter) {
-		c := t.column(t.from + i)
+	for i := t.from - periodsAround; i < t.from+periodsDrawn+periodsAround; i++ {
+		c := t.column(i)
 		for _, sequence := range slices.Concat(c.received, c.recovered, c.unicast) {
 			heard[sequence] = true
 		}
 		columns = append(columns, c)
 	}
-	return columns[:periodsDrawn], heard
+	return columns[periodsAround:][:periodsDrawn], heard
 }
