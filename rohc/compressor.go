@@ -96,6 +96,7 @@ type Compressor struct {
 	profiles       profileTable
 	families       [familyCount]contract.Compression
 	stats          CompressorStats
+	lastFlows      [4]Flow // of Compress, by profile, since voice and its repair packets take turns
 }
 
 // NewCompressor returns a Compressor, or ErrConfig.
@@ -158,7 +159,9 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 // restore the packet exactly, the packet falls back to a simpler one: from RTP to
 // UDP, to IP, to ProfileUncompressed.
 func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile) ([]byte, error) {
-	return c.CompressFlow(now, dst, packet, &Flow{Profile: profile})
+	flow := &c.lastFlows[profile%Profile(len(c.lastFlows))]
+	flow.Profile = profile
+	return c.CompressFlow(now, dst, packet, flow)
 }
 
 // Flow says how [Compressor.CompressFlow] treats one flow's packets. Keep one for
@@ -184,39 +187,44 @@ type Flow struct {
 
 // CompressFlow is Compress for a flow that has its own times for full headers.
 func (c *Compressor) CompressFlow(now time.Time, dst, packet []byte, flow *Flow) ([]byte, error) {
-	refresh := clock.Grid{Epoch: c.refresh.Epoch.Add(flow.Offset), Step: c.refresh.Step}
 	switch {
-	case !headers.IsIP(packet):
-		return dst, wire.ErrNotIP
 	case flow.Profile > ProfileUDP && !c.profiles.has(flow.Profile):
 		return dst, wire.ErrProfile
-	case flow.Refresh == 0:
-	case flow.Refresh < time.Millisecond || flow.Refresh > refresh.Step:
-		return dst, fmt.Errorf("%w: Flow.Refresh %v is not from 1ms to the channel's %v", ErrConfig, flow.Refresh, refresh.Step)
-	default:
-		refresh.Step = flow.Refresh
-	}
-	if packet[0] != 0x45 || int(packet[2])<<8|int(packet[3]) != len(packet) {
-		packet = headers.TrimPadding(packet)
-	}
-	if c.settings.Timed {
+	case flow.Refresh != 0 && (flow.Refresh < time.Millisecond || flow.Refresh > c.refresh.Step):
+		return dst, c.refreshError(flow)
+	case c.settings.Timed:
 		c.now = clock.At(now)
 		c.tickNow = c.ticks.at(c.now)
 	}
-	f, first := c.flowOf(packet, headers.Profile(flow.Profile), flow.slot)
-	flow.slot = f.slot
-	if c.settings.Timed && c.spoilsProof(f, packet, first, flow.Verified) {
-		f.FullHeaders = max(f.FullHeaders, 1)
+	var out []byte
+	if f := c.table.hinted(flow.slot); f != nil && f.signature.Matches(packet, headers.Profile(flow.Profile)) && !f.Rejected {
+		c.table.touch(f.slot)
+		out = f.encoders[f.family].EncodeNext(dst, packet, c.nextTurn(f, false, packet, flow))
+	} else {
+		if !headers.IsIP(packet) {
+			return dst, wire.ErrNotIP
+		}
+		packet = headers.TrimPadding(packet)
+		out = c.classifyAndEncode(dst, packet, flow)
 	}
-	t := c.nextTurn(f, first, refresh)
-	out := f.encoders[f.family].Encode(dst, t)
-
 	c.stats.Packets++
-	c.stats.FullHeaders += uint64(wire.Flag(t.Full, 1))
-	c.stats.Uncompressed += uint64(wire.Flag(Profile(f.keyBytes[0]) == ProfileUncompressed, 1))
 	c.stats.InBytes += uint64(len(packet))
 	c.stats.OutBytes += uint64(len(out) - len(dst))
 	return out, nil
+}
+
+func (c *Compressor) refreshError(flow *Flow) error {
+	return fmt.Errorf("%w: Flow.Refresh %v is not from 1ms to the channel's %v", ErrConfig, flow.Refresh, c.refresh.Step)
+}
+
+// classifyAndEncode is the way of a packet that is not just like its flow's last.
+func (c *Compressor) classifyAndEncode(dst, packet []byte, flow *Flow) []byte {
+	f, first := c.flowOf(packet, headers.Profile(flow.Profile), flow.slot)
+	profile := headers.Profile(f.keyBytes[0])
+	flow.slot = f.slot
+	f.signature.Set(packet, profile)
+	c.stats.Uncompressed += uint64(wire.Flag(profile == headers.Uncompressed, 1))
+	return f.encoders[f.family].Encode(dst, c.nextTurn(f, first, packet, flow))
 }
 
 // Stats returns the counters.

@@ -203,3 +203,25 @@ func TestReferenceInUseOutlivesLargeLists(t *testing.T) {
 	}
 	require.ErrorIs(t, h.uor2("ca 08 80 82 01 20"), rohc.ErrNoContext, "the lists are bounded")
 }
+
+func TestEmptyListInIR(t *testing.T) {
+	inEachReading(t, func(t *testing.T, begin func(...bool) handmade, strict bool) {
+		for _, packets := range []int{20, 200} {
+			h := begin(true)
+			h.ip[0].extensions = [][]byte{testkit.Hex(t, "3c 00 01 04 00000000")}
+			require.NoError(t, h.uor2("ca 08 80 21 01 80 3c00010400000000"))
+			for range packets / 20 {
+				h.steady()
+			}
+			if strict || packets == 20 { // else it is a refresh of librohc's
+				h.ip[0].extensions = nil
+			}
+			static := slices.Concat([]byte{0x60, 0, 0, 17}, h.ip[0].addresses(), h.static()[10:])
+			for range 4 {
+				p := h.next()
+				require.NoError(t, h.try(full(0xfd, 1, static, h.dynamicRTP(0x80)), p))
+			}
+			h.steady()
+		}
+	})
+}

@@ -2,6 +2,7 @@ package rohc
 
 import (
 	"cmp"
+	"errors"
 
 	"github.com/mcx-go/mbms/rohc/internal/contract"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
@@ -9,7 +10,8 @@ import (
 
 // Feedback acts on the feedback in a RoHC packet from the far end, whether that
 // is alone or in front of a header, which is ignored. It does not keep packet.
-// A faulty element is skipped, and the first such fault is returned.
+// A faulty element is skipped, and the first such fault is returned. A request for
+// R-mode gives ErrUnsupported, but a NACK that comes with it is still heeded.
 func (c *Compressor) Feedback(packet []byte) error {
 	if _, err := wire.SkipFeedback(packet); err != nil {
 		return err
@@ -34,11 +36,11 @@ func (c *Compressor) feedback(data []byte) error {
 		if kind != wire.ACK {
 			f.FullHeaders = c.settings.Repetitions
 		}
-	} else if err := f.encoders[f.family].Feedback(&f.Control, data, size); err != nil {
+	} else if err = f.encoders[f.family].Feedback(&f.Control, data, size); err != nil && !errors.Is(err, ErrUnsupported) {
 		return err
 	}
 	c.stats.NACKs += uint64(wire.Flag(wire.AckTypeOf(data[size:]) != wire.ACK, 1))
-	return nil
+	return err
 }
 
 // AppendFeedback appends the feedback that has built up in O-mode, if any, and

@@ -2,6 +2,7 @@ package rohc_test
 
 import (
 	"bytes"
+	"fmt"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -85,7 +86,9 @@ func TestFeedbackKinds(t *testing.T) {
 		{"two CRCs that differ", element(t, "a0 00 1101", true), rohc.ErrCRC, uo0},
 		{"short option", element(t, "a0 00 42 00", false), rohc.ErrMalformed, uo0},
 		{"REJECT with no CRC", element(t, "a0 00 20", false), rohc.ErrMalformed, uo0},
-		{"R-mode", element(t, "b0 00", true), rohc.ErrUnsupported, uo0},
+		{"STATIC-NACK that asks for R-mode", element(t, "b0 00", true), rohc.ErrUnsupported, ir},
+		{"NACK that asks for R-mode", element(t, "70 00", true), rohc.ErrUnsupported, irDyn},
+		{"ACK that asks for R-mode", element(t, "30 00", true), rohc.ErrUnsupported, uo0},
 		{"CID not in use", element(t, "e5 a0 00", true), rohc.ErrNoContext, uo0},
 		{"a fault, then a NACK", append(element(t, "e5 00", false), element(t, "60 00", true)...), rohc.ErrNoContext, irDyn},
 		{"truncated", []byte{0xf3, 0xa0}, rohc.ErrMalformed, uo0},
@@ -129,5 +132,83 @@ func TestFeedbackIsSparseAndBounded(t *testing.T) {
 		feedback := l.far.AppendFeedback(nil)
 		require.Len(t, feedback, c.size)
 		require.Equal(t, element(t, "a0 00 30", true)[2:], feedback[1:6])
+	}
+}
+
+// RFC 3095, 5.6.6.
+func TestMoveToUModeWaitsForItsACK(t *testing.T) {
+	for _, profile := range []rohc.Profile{rohc.ProfileRTP, rohc.ProfileUDP} {
+		l, s := newLink(t, rohc.CompressorConfig{}), newSource(1)
+		l.profile, s.sn = profile, 0 // the UDP profile counts from 1 too
+		tell := func(typeAndMode, sn uint16) {
+			require.NoError(t, l.Feedback(element(t, fmt.Sprintf("%04x", typeAndMode<<12|sn), true)))
+		}
+		waits := func() {
+			t.Helper()
+			for range 20 {
+				sent := l.pass(s.next())
+				require.EqualValues(t, 0b110, sent[0]>>5, "UOR-2")
+				mode := sent[2] >> 3
+				if profile == rohc.ProfileRTP {
+					mode = sent[4] >> 6
+				}
+				require.EqualValues(t, 1, mode&0b11, "with the mode in extension 3: %x", sent)
+			}
+		}
+		l.run(s, 10)
+		tell(0b00_10, 9)
+		tell(0b00_01, 10)
+		waits()
+		tell(0b00_01, 10) // a packet that did not have the mode
+		tell(0b00_10, 20) // another mode
+		require.NoError(t, l.Feedback(element(t, "10 14", false)))
+		waits()
+		tell(0b00_01, 11)
+		require.Less(t, l.pass(s.next())[0], byte(0x80), "UO-0")
+	}
+}
+
+// RFC 3095, 5.7.7.3 and 5.7.7.6.
+func TestIRDynHasEveryListItem(t *testing.T) {
+	l, s := newLink(t, rohc.CompressorConfig{}), newSource(1, true)
+	options := testkit.Hex(t, "3c 00 1e 04 01020304")
+	s.csrcs, s.ip[0].extensions = []uint32{0xaaaaaaaa, 0xbbbbbbbb}, [][]byte{options}
+	l.run(s, 20)
+	s.noChecksum = true
+	sent := l.pass(s.next())
+	require.EqualValues(t, 0xf8, sent[0])
+	require.Contains(t, string(sent), string(options))
+	require.Contains(t, string(sent), string(testkit.Hex(t, "aaaaaaaa bbbbbbbb")))
+}
+
+// Flows with the same sequence numbers take turns in one context, and numbers come
+// again within a flow. Fewer packets are lost in a row than a change is repeated, so
+// only an ACK that is taken for the wrong packet can do harm.
+func TestLateACKIsNotTakenForAnotherPacket(t *testing.T) {
+	for seed := range 24 * *effort {
+		l, s := newLink(t, rohc.CompressorConfig{MaxCID: rohc.SingleContext}, rohc.ModeOptimistic), newSource(seed)
+		s.noChecksum = true
+		inFlight, lost := map[int][]byte{}, 0
+		for i := range 400 {
+			if s.rng.IntN(10) == 0 {
+				s.sn, s.ip[0].ttl = uint16(s.rng.IntN(3)), byte(i)
+				if seed%2 == 0 {
+					s.ssrc, l.profile = uint32(i), rohc.Profile(s.rng.IntN(3))
+				}
+			}
+			packet := s.next()
+			sent := l.lose(packet)
+			if lost++; lost == 4 || s.rng.IntN(2) == 0 {
+				lost = 0
+				require.NoError(t, l.try(sent, packet), "seed %d, packet %d", seed, i)
+				due := i + s.rng.IntN(13)
+				if inFlight[due] = l.far.AppendFeedback(inFlight[due]); seed%2 == 1 {
+					inFlight[due] = append(inFlight[due], 0xf1, byte(s.sn)) // as others acknowledge any packet
+				}
+			}
+			if len(inFlight[i]) > 0 {
+				require.NoError(t, l.Feedback(inFlight[i]))
+			}
+		}
 	}
 }

@@ -1,6 +1,8 @@
 package rohc
 
 import (
+	"cmp"
+
 	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/rohc/internal/contract"
 	"github.com/mcx-go/mbms/rohc/internal/headers"
@@ -11,6 +13,7 @@ import (
 // flow is the part of a compressor context that is the same in every profile:
 // whose it is, and when it needs an IR packet.
 type flow struct {
+	signature headers.Signature // of the latest packet
 	contract.Control
 	encoders    [familyCount]contract.Encoder // made when first needed, and kept
 	tick        clock.Index                   // of the latest packet
@@ -70,6 +73,7 @@ func (c *Compressor) open(family uint8, key []byte, unchecked bool) *flow {
 	if c.stable != nil && c.stable.mayHaveBeenUnchecked(f.cid) {
 		f.sharedUntil = max(f.sharedUntil, c.stable.firstTick+c.settings.Linger)
 	}
+	f.Reused = f.keySize != 0
 	// The mode outlives the flow, but not the profile (RFC 4815, 7.2).
 	f.Optimistic = f.Optimistic && f.keyBytes[0] == key[0]
 	f.family, f.FullHeaders, f.carried, f.Rejected, f.tick = family, c.settings.Repetitions, 0, false, c.tickNow
@@ -99,11 +103,13 @@ func (c *Compressor) freeFlow() *flow {
 }
 
 // nextTurn moves f on by one packet.
-func (c *Compressor) nextTurn(f *flow, first bool, refresh clock.Grid) contract.Turn {
+func (c *Compressor) nextTurn(f *flow, first bool, packet []byte, options *Flow) contract.Turn {
 	t := contract.Turn{Ticks: 1, First: first}
 	if c.settings.Timed {
+		refresh := clock.Grid{Epoch: c.refresh.Epoch.Add(options.Offset), Step: cmp.Or(options.Refresh, c.refresh.Step)}
 		t.Ticks, t.Full = c.advance(f)
 		t.Full = f.refresh.due(refresh, c.now) || t.Full
+		t.Full = c.spoilsProof(f, packet, first, options.Verified) || t.Full
 	}
 	if f.FullHeaders > 0 {
 		f.FullHeaders--
@@ -111,6 +117,7 @@ func (c *Compressor) nextTurn(f *flow, first bool, refresh clock.Grid) contract.
 	}
 	if f.sinceFull++; t.Full || f.sinceFull >= c.refreshPackets && c.refreshPackets != 0 && !f.Optimistic {
 		f.sinceFull, f.refresh.lastFull, t.Full = 0, c.now, true
+		c.stats.FullHeaders++
 	}
 	return t
 }

@@ -57,6 +57,14 @@ func (t *table) find(key []byte, unchecked bool, hint uint16) *flow {
 	return nil
 }
 
+// hinted returns the flow in a slot, or nil if there is no such slot.
+func (t *table) hinted(slot uint16) *flow {
+	if int(slot) >= len(t.slots) {
+		return nil
+	}
+	return t.slots[slot].flow
+}
+
 func (f *flow) is(key []byte, unchecked bool) bool {
 	return f.unchecked == unchecked && bytes.Equal(f.key(), key)
 }
@@ -72,7 +80,13 @@ func (t *table) at(cid wire.CID) *flow {
 func (t *table) oldest() *flow { return t.slots[t.slots[t.newest].newer].flow }
 
 func (t *table) touch(i uint16) {
-	if s := &t.slots[i]; i != t.newest && s.older != t.newest {
+	if i != t.newest {
+		t.makeNewest(i)
+	}
+}
+
+func (t *table) makeNewest(i uint16) {
+	if s := &t.slots[i]; s.older != t.newest {
 		t.slots[s.older].newer, t.slots[s.newer].older = s.newer, s.older
 		t.insertNewest(i)
 	}

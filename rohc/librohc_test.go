@@ -93,6 +93,19 @@ func TestRestoresLibrohcMutations(t *testing.T) {
 	t.Logf("%d packets compared", compared)
 }
 
+// librohc's periodic IR has an empty list in place of the extension headers.
+func TestRestoresLibrohcRefreshOfExtensionHeaders(t *testing.T) {
+	s, c, l := newSource(1, true), theirCompressor(t, librohc.Config{}), newLink(t, rohc.CompressorConfig{})
+	s.ip[0].extensions = [][]byte{{60, 0, 0x1e, 4, 1, 2, 3, 4}}
+	for i := range 4000 {
+		packet := s.next()
+		sent, err := c.Compress(packet)
+		require.NoError(t, err)
+		require.NoError(t, l.try(sent, packet), "packet %d", i)
+	}
+	require.EqualValues(t, 12, l.far.Stats().FullHeaders)
+}
+
 // Each outage is longer than the window, and the first hides the start of the flow.
 func outage(i int) bool { return i%200 < 40 }
 

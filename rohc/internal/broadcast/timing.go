@@ -87,3 +87,12 @@ func (t *Timing) MayLean(carried uint8) bool {
 	// Of two periods within three consecutive ones, at least one arrives.
 	return carried>>bits.TrailingZeros8(carried)&0b110 != 0
 }
+
+// Rules are those that a decompressor goes by.
+type Rules struct {
+	Timing
+	Verify bool // the compressor may restart, so the age of a context proves less
+}
+
+// Expired reports whether a context of this age is no longer trusted.
+func (t *Timing) Expired(age time.Duration) bool { return t.Timed && age >= t.Trust }

@@ -30,6 +30,9 @@ type Compression interface {
 type Encoder interface {
 	// Encode appends the RoHC packet for what was last classified.
 	Encode(dst []byte, t Turn) []byte
+	// EncodeNext is Encode for a packet that was not classified, because it has the
+	// headers.Signature of the flow's previous one.
+	EncodeNext(dst, packet []byte, t Turn) []byte
 	// Feedback acts on feedback data, of which the first cidSize bytes are the CID.
 	Feedback(f *Control, data []byte, cidSize int) error
 }
@@ -46,5 +49,6 @@ type Turn struct {
 type Control struct {
 	FullHeaders uint8 // still to be sent in a row
 	Optimistic  bool  // feedback asks for full headers, so none is sent by count
+	Reused      bool  // the CID has had another flow, which a late ACK may be about
 	Rejected    bool  // the decompressor does not want the flow compressed
 }

@@ -17,11 +17,6 @@ func (l *Layout) ChecksumError(packet []byte) uint16 {
 	return ipudp.UDPSum(addresses, packet[l.UDPAt:]).Checksum()
 }
 
-// ChecksumIsRight reports whether packet has a UDP checksum, and a correct one.
-func (l *Layout) ChecksumIsRight(packet []byte) bool {
-	return binary.BigEndian.Uint16(packet[l.UDPAt+6:]) != 0 && l.ChecksumError(packet) == 0
-}
-
 // ChecksumState says what the UDP checksum of a packet is like.
 type ChecksumState uint8
 

@@ -14,7 +14,6 @@ type Packet struct {
 	Values
 	HasLists bool
 	lists    [ListCount][]byte // in the form of list items; valid if HasLists
-	previous precedent
 	keySize  int
 	keyBytes [MaxKeySize]byte
 }
@@ -67,7 +66,6 @@ const (
 // Parse takes b apart for the RTP, UDP or IP profile. It returns false if that
 // profile cannot restore b exactly.
 func (p *Packet) Parse(b []byte, profile Profile) bool {
-	p.previous.valid = false
 	p.Layout = Layout{}
 	p.Fields = Fields{}
 	p.Values = Values{}
@@ -94,48 +92,6 @@ func (p *Packet) Parse(b []byte, profile Profile) bool {
 	if profile == RTP && !p.parseRTP(udp[UDPSize:]) {
 		return false
 	}
-	if p.UDPAt == IPv4Size && len(b) >= voiceSize && !p.HasLists {
-		p.previous.valid, p.previous.header = true, [voiceSize]byte(b)
-	}
-	return true
-}
-
-// voiceSize is that of the commonest headers: IPv4, UDP and RTP without CSRCs.
-const voiceSize = IPv4Size + UDPSize + RTPSize
-
-// precedent is the packet that was parsed last, if it had those headers, or the
-// first two in the UDP profile.
-type precedent struct {
-	header [voiceSize]byte
-	valid  bool
-}
-
-// differs returns the bits of the eight bytes at an offset in which h differs
-// from the precedent. The first byte is the lowest.
-func (was *precedent) differs(h *[voiceSize]byte, at int) uint64 {
-	return binary.LittleEndian.Uint64(h[at:]) ^ binary.LittleEndian.Uint64(was.header[at:])
-}
-
-// ParseAgain is a short cut for a packet that differs from the precedent only in
-// its values. It returns false for any other.
-func (p *Packet) ParseAgain(b []byte) bool {
-	was := &p.previous
-	if len(b) < voiceSize || !was.valid {
-		return false
-	}
-	be, h := binary.BigEndian, (*[voiceSize]byte)(b)
-	const lengthAndID, checksum, rtpFields = 0xffff_ffff << 16, 0xffff << 16, 0x7fff << 32
-	if was.differs(h, 16) != 0 || was.differs(h, 0)&^lengthAndID != 0 || was.differs(h, 8)&^checksum != 0 ||
-		int(be.Uint16(h[2:])) != len(b) || int(be.Uint16(h[24:])) != len(b)-IPv4Size || !checksumIsOurs((*[IPv4Size]byte)(b)) {
-		return false
-	}
-	if p.Profile == RTP {
-		if was.differs(h, 24)&rtpFields != 0 || was.differs(h, 32)>>32 != 0 { // or the SSRC
-			return false
-		}
-		p.Marker, p.SN, p.TS = h[29]&RTPMarker != 0, be.Uint16(h[30:]), be.Uint32(h[32:])
-	}
-	p.Data, p.ID[Inner], p.Checksum = b, be.Uint16(h[4:]), be.Uint16(h[26:])
 	return true
 }
 

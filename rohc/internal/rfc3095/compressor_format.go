@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/mcx-go/mbms/rohc/internal/headers"
+	"github.com/mcx-go/mbms/rohc/internal/trend"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
 	"github.com/mcx-go/mbms/rohc/internal/wlsb"
 )
@@ -43,40 +44,29 @@ func (n *needs) allow(f *format) bool {
 
 func (e *encoder) measure(n *needs, changes wlsb.Change) {
 	var d wlsb.Distances
-	e.near.Measure(&d, e.last.SN, e.last.TS, &e.offsets)
-	if e.far.Stale != 0 {
-		var far wlsb.Distances
-		e.far.Measure(&far, e.last.SN, e.last.TS, &e.offsets)
-		for i := range d.ID {
-			d.ID[i].Include(far.ID[i])
-		}
-		if e.far.Stale&(changeUnscaled|changeLeap) != 0 {
-			d.SN.Include(far.SN)
-			d.TS.Include(far.TS)
-		}
-	}
+	e.Measure(&d)
 	*n = needs{
-		sn: d.SN, ts: d.TS, profile: e.Profile, marker: e.last.Marker,
-		unscaled: changes&changeUnscaled != 0, hasTS: changes&(changeUnscaled|changeTS|changeLeap) != 0,
+		sn: d.SN, ts: d.TS, profile: e.Profile, marker: e.Last.Marker,
+		unscaled: changes&trend.ChangeUnscaled != 0, hasTS: changes&trend.ChangeAnyTS != 0,
 	}
 	if e.Profile == headers.RTP && !n.unscaled {
-		n.ts = wlsb.Distance{Least: d.TS.Least / int64(e.stride), Most: d.TS.Most / int64(e.stride)}
+		n.ts = wlsb.Distance{Least: d.TS.Least / int64(e.Stride), Most: d.TS.Most / int64(e.Stride)}
 	}
 	var moved [2]bool
-	for i, mode := range e.idMode {
-		moved[i] = (mode == headers.IDSequential || mode == headers.IDSwapped) && changes&((changeID|changeIDMode)<<i) != 0
-		if changes&(changeIDMode<<i) != 0 {
+	for i, mode := range e.IDMode {
+		moved[i] = (mode == headers.IDSequential || mode == headers.IDSwapped) && changes&((trend.ChangeID|trend.ChangeIDMode)<<i) != 0
+		if changes&(trend.ChangeIDMode<<i) != 0 {
 			d.ID[i] = anyDistance
 		}
 	}
-	i, _ := e.idHeader()
+	i, _ := idHeader(e.IDMode)
 	n.id, n.hasID = d.ID[i], moved[i]
 	n.outerID, n.hasOuterID = d.ID[headers.Outer], i == headers.Inner && moved[headers.Outer]
 }
 
 // formats returns the formats without extension 3 that the flow may use.
 func (e *encoder) formats() []format {
-	switch _, hasID := e.idHeader(); {
+	switch _, hasID := idHeader(e.IDMode); {
 	case e.Profile == headers.RTP && hasID:
 		return formatsWithID
 	case e.Profile == headers.RTP:
@@ -90,11 +80,11 @@ func (e *encoder) formats() []format {
 // choose returns the smallest format that meets n, or one of size zero.
 func (e *encoder) choose(n *needs, changes wlsb.Change) (best format) {
 	// With two IPv4 headers, librohc misreads ID bits beside other IP fields.
-	if e.Nested && e.V6 == [2]bool{} && (n.hasID || n.hasOuterID) && changes&(changeIP(headers.Inner)|changeIP(headers.Outer)) != 0 {
+	if e.Nested && e.V6 == [2]bool{} && (n.hasID || n.hasOuterID) && changes&(changeIP<<headers.Inner|changeIP<<headers.Outer) != 0 {
 		return format{}
 	}
 	formats := e.formats()
-	if changes&(changeSettings|changeUnscaled) == 0 {
+	if changes&(changeSettings|trend.ChangeUnscaled) == 0 {
 		for i := range formats {
 			if n.allow(&formats[i]) {
 				best = formats[i]
@@ -107,7 +97,7 @@ func (e *encoder) choose(n *needs, changes wlsb.Change) (best format) {
 	}
 	for _, f := range formats {
 		// UO-1-ID updates nothing but SN, TS and ID (RFC 4815, 6.2).
-		weak := f.base == uo1ID && !n.marker && changes&(changeSettings|changeUnscaled) == 0
+		weak := f.base == uo1ID && !n.marker && changes&(changeSettings|trend.ChangeUnscaled) == 0
 		if f.ext == noExt && (f.base.longCRC() || weak) && n.extend(&f) && (best.size == 0 || f.size < best.size) {
 			best = f
 		}
@@ -139,27 +129,43 @@ func (n *needs) extend(f *format) bool {
 	return n.snFits(f.sn)
 }
 
-// appendSmallest appends the smallest header that is safe.
-func (e *encoder) appendSmallest(dst []byte, changes wlsb.Change) []byte {
+// uo0Reach is how far the four SN bits of UO-0 reach in either profile.
+const uo0Reach = 14
+
+// fitsUO0 reports whether a packet without a marker needs only the smallest header.
+func (e *encoder) fitsUO0() bool {
+	return e.Changes() == 0 && e.Last.SN-e.Near.Oldest().SN.Low <= uo0Reach
+}
+
+// appendSmallest appends the smallest header that is safe, short of an IR.
+func (e *encoder) appendSmallest(dst, packet []byte) []byte {
+	changes := e.Changes() | changeMode.When(e.leaving)
 	var n needs
-	e.measure(&n, changes)
-	f := e.choose(&n, changes)
+	var f format
+	switch {
+	case changes == 0 && !e.Last.Marker && e.fitsUO0():
+		f = formatsWithID[0]
+	case changes&trend.ChangeChain == 0:
+		e.measure(&n, changes)
+		f = e.choose(&n, changes)
+	}
 	if f.size == 0 {
-		return e.appendFull(dst, false)
+		// On a point-to-point link it leaves out what the decompressor is sure to have.
+		return e.appendIRDyn(dst, e.shared.Timed || changes&(trend.ChangeUnscaled|changeRTPFlags) != 0)
 	}
-	p, ts := e.shared.packet, e.last.TS
+	ts := e.Last.TS
 	if f.ts > 0 && !n.unscaled {
-		ts /= e.stride
+		ts /= e.Stride
 	}
-	i, _ := e.idHeader()
+	i, _ := idHeader(e.IDMode)
 	c := compressed{
-		sn: wlsb.Low(uint32(p.SN), f.sn), ts: wlsb.Low(ts, f.ts),
-		id: wlsb.Low(uint32(e.offsets[i]), f.id), outerID: wlsb.Low(uint32(e.offsets[headers.Outer]), f.outerID),
-		base: f.base, crc: e.crc.of(&p.Layout, p.Data, f.base.longCRC()), marker: p.Marker, unscaled: n.unscaled,
+		sn: wlsb.Low(uint32(e.Last.SN), f.sn), ts: wlsb.Low(ts, f.ts),
+		id: wlsb.Low(uint32(e.Offsets[i]), f.id), outerID: wlsb.Low(uint32(e.Offsets[headers.Outer]), f.outerID),
+		base: f.base, crc: e.crc.of(&e.Layout, packet, f.base.longCRC()), marker: e.Last.Marker, unscaled: n.unscaled,
 	}
-	dst = c.append(dst, e.shared.Framing, e.cid, f.ext)
+	dst = c.append(dst, e.framing, e.cid, f.ext)
 	if f.ext == ext3 {
-		dst = e.appendExtension3(dst, &c, changes)
+		dst = e.appendExtension3(dst, &c, changes, e.shared.Timed)
 	}
 	return e.appendTrailer(dst)
 }

@@ -32,9 +32,11 @@ type decoder struct {
 	flowState
 	template
 	hasDynamic bool
-	proof      broadcast.Proof
+	witness    broadcast.Witness
 	split      bool // the rival differs from flowState, and either may be the true one
+	plain      bool // decodePlainUO0 suits the flow
 	staticSize uint8
+	listedAt   uint16                                                     // the SN of the latest packet with a list
 	room       [headers.IPv6Size + headers.UDPSize + headers.RTPSize]byte // for template.Bytes, mostly enough
 	staticRoom [headers.MaxStaticSize]byte
 	tables     *[headers.ListCount]listTable // nil until the CID has had a list
@@ -59,10 +61,23 @@ func (d *decoder) Decode(dst []byte, a *contract.Arrival) ([]byte, error) {
 	case a.State != contract.FullContext && a.First < type2:
 		distrust = wire.ErrDamaged
 	}
-	if distrust != nil && d.proof != broadcast.ProvesSequence {
+	// The SN that a compressor makes up in the UDP profile is in no checksum.
+	provable := d.hasChecksum && d.witness.ExpectsRight(&d.shared.Timing, a.Age)
+	if distrust != nil && (!provable || d.Profile != headers.RTP) {
 		return nil, distrust
 	}
 
+	if a.Outcome = contract.Restored; a.First < type1 && d.plain && distrust == nil && !a.Doubted {
+		if out := d.decodePlainUO0(dst, a, provable && d.shared.Timed); out != nil {
+			return out, nil
+		}
+	}
+	return d.decodeCompressed(dst, a, distrust, provable)
+}
+
+// decodeCompressed decodes a packet of type 0, 1 or 2. distrust is any reason not
+// to go by the context, and provable says that the UDP checksum must be right.
+func (d *decoder) decodeCompressed(dst []byte, a *contract.Arrival, distrust error, provable bool) ([]byte, error) {
 	u := &d.shared.readings[rfcDialect]
 	err := d.readCompressed(u, &d.flowState, a)
 	var v verdict
@@ -75,11 +90,18 @@ func (d *decoder) Decode(dst []byte, a *contract.Arrival) ([]byte, error) {
 	}
 	out := u.restore(dst)
 	packet := out[len(dst):]
-	a.Outcome = contract.Restored
-	if passes := u.passes(packet); !passes || distrust != nil || d.shared.MustProve(d.proof, a.Doubted) {
+	// On a broadcast even the next SN shows little. The CID may have passed to another
+	// flow unseen, and one in 16 of that flow's packets has those four bits.
+	switch passes := u.passes(packet); {
+	case provable && (!passes || distrust != nil || a.Doubted || d.shared.Timed):
 		if err := d.prove(u, packet, a, passes, distrust); err != nil {
 			return nil, err
 		}
+		d.witness.Note(&d.shared.Timing, headers.ChecksumRight, a.Age)
+	case !passes:
+		return nil, wire.ErrCRC
+	case d.shared.Timed:
+		d.witness.Note(&d.shared.Timing, headers.ChecksumAbsent, a.Age)
 	}
 	d.accept(u, v)
 	return out, nil
@@ -117,8 +139,16 @@ func (d *decoder) accept(u *reading, v verdict) {
 	} else {
 		u = d.settle(u, v)
 	}
-	if u.template == &d.template && v == undisputed {
-		return
+	if u.template != &d.template || v != undisputed {
+		d.rebuild(u)
+	}
+	d.plain = d.IsPlain() && !d.split && d.idMode[headers.Inner] != headers.IDRandom
+}
+
+// rebuild updates the list tables from a reading, and the template from the state.
+func (d *decoder) rebuild(u *reading) {
+	if u.listsRead != 0 {
+		d.listedAt = u.SN
 	}
 	if u.listsRead != 0 && d.tables == nil {
 		d.tables = new([headers.ListCount]listTable)

@@ -52,13 +52,10 @@ func (d *decoder) decodeFull(dst []byte, a *contract.Arrival) ([]byte, error) {
 		d.hasDynamic = d.hasDynamic && from == &d.flowState && !d.shared.Expired(a.Age)
 	} else {
 		out = u.restore(dst)
-		proof := d.shared.ProofOf(&u.template.Layout, out[len(dst):])
-		if !a.IsIR() && d.hasDynamic {
-			if err := d.shared.CheckDynamic(d.proof, proof, u.hasChecksum, a.Age); err != nil {
-				return nil, err
-			}
+		if err := d.checkFull(u, out[len(dst):], a, h.sameFlow); err != nil {
+			return nil, err
 		}
-		a.Outcome, d.hasDynamic, d.proof = contract.Restored, true, proof
+		a.Outcome, d.hasDynamic = contract.Restored, true
 	}
 	if !h.sameFlow {
 		d.staticSize, d.split = uint8(copy(d.staticRoom[:], h.static)), false
@@ -68,6 +65,29 @@ func (d *decoder) decodeFull(dst []byte, a *contract.Arrival) ([]byte, error) {
 	}
 	d.accept(u, v)
 	return out, nil
+}
+
+// checkFull notes the UDP checksum of a packet that was restored from a full header.
+// On a broadcast it refuses an IR-DYN that may be another flow's, which its CRC does
+// not show: that covers the header as it was sent.
+func (d *decoder) checkFull(u *reading, packet []byte, a *contract.Arrival, sameFlow bool) error {
+	rules, state := &d.shared.Rules, headers.ChecksumAbsent
+	if rules.Timed || u.template.Profile == headers.RTP { // else it is never needed
+		state = u.template.CheckUDP(packet)
+	}
+	switch {
+	case a.IsIR():
+		if !sameFlow {
+			d.witness = broadcast.Witness{}
+		}
+	case !rules.Timed, !d.hasDynamic, state == headers.ChecksumRight:
+	case state == headers.ChecksumWrong && d.witness.ExpectsRight(&rules.Timing, a.Age):
+		return wire.ErrCRC
+	case rules.Verify && rules.Expired(a.Age):
+		return wire.ErrStale
+	}
+	d.witness.Note(&rules.Timing, state, a.Age)
+	return nil
 }
 
 // identify reads the static chain of an IR, or finds the one that an IR-DYN needs.
@@ -103,8 +123,10 @@ func (d *decoder) identify(h *fullHeader, a *contract.Arrival) (err error) {
 // readFull reads the dynamic chain, if there is one, and checks the header's CRC.
 func (d *decoder) readFull(u *reading, h *fullHeader, a *contract.Arrival) (err error) {
 	r := h.rest
-	if u.full = true; a.First != wire.TypeIR {
-		err = u.readDynamic(&r, h.Shape, a.IsIR())
+	// On a broadcast an IR must stand alone, or a receiver could not join there.
+	u.full, u.isIR, u.mayOmitList = true, a.IsIR(), !a.IsIR() || h.sameFlow && !d.shared.Timed
+	if a.First != wire.TypeIR {
+		err = u.readDynamic(&r, h.Shape)
 	}
 	switch {
 	case r.Short:

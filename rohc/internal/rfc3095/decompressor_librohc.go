@@ -14,7 +14,7 @@ import (
 //     librohc means them to last.
 //   - The RTP bits P and X are cleared when their field is absent (6.4, 6.5).
 //     librohc means them to stay.
-//   - An IR-DYN with an empty list of IPv6 extension headers removes them.
+//   - An IR or IR-DYN with an empty list of IPv6 extension headers removes them.
 //     librohc means that they have not changed.
 //
 // Unless it is strict, a decoder that meets such a packet keeps a second state
@@ -42,7 +42,12 @@ type rival struct {
 	running bool // the latest packet carried it
 }
 
-const librohcRepetitions = 4
+const (
+	librohcRepetitions = 4
+	// librohcRefresh is the fewest packets that an IR must come after a flow's last
+	// list to pass for one of librohc's refreshes, which by default are 1700 apart.
+	librohcRefresh = 64
+)
 
 // verdict is the outcome of reading a packet in both dialects.
 type verdict uint8
@@ -134,7 +139,8 @@ func (d *decoder) likelier() dialect {
 func (d *decoder) repeats() uint8 {
 	u := &d.shared.readings[rfcDialect]
 	if u.disputed && u.full {
-		return librohcRepetitions // each such packet has to be guessed at once
+		// Such a packet has to be guessed at once, and others seldom send one.
+		return wire.Flag(!u.isIR || u.SN-d.listedAt >= librohcRefresh, librohcRepetitions)
 	}
 	n := uint16(wire.Flag(u.disputed, 1))
 	if d.split {

@@ -54,17 +54,19 @@ func (s *flowState) equal(o *flowState) bool {
 type reading struct {
 	settings
 	headers.Values
-	compressed compressed // unless full
-	full       bool       // an IR or IR-DYN
-	dialect    dialect
-	disputed   bool  // the other dialect reads the packet differently
-	listsRead  uint8 // bit i: lists[i] is valid
-	from       *flowState
-	tables     *[headers.ListCount]listTable // nil if the CID has none
-	payload    []byte
-	template   *template // the context's, or changed
-	changed    template
-	lists      [headers.ListCount]listUpdate
+	compressed  compressed // unless full
+	full        bool       // an IR or IR-DYN
+	isIR        bool       // if full
+	mayOmitList bool       // likewise: an empty list of extension headers is open to dispute
+	dialect     dialect
+	disputed    bool  // the other dialect reads the packet differently
+	listsRead   uint8 // bit i: lists[i] is valid
+	from        *flowState
+	tables      *[headers.ListCount]listTable // nil if the CID has none
+	payload     []byte
+	template    *template // the context's, or changed
+	changed     template
+	lists       [headers.ListCount]listUpdate
 }
 
 func (u *reading) begin(from *flowState, tables *[headers.ListCount]listTable) {

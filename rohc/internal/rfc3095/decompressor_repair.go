@@ -18,9 +18,6 @@ import (
 // is how wrong headers get through. This never does.
 func (d *decoder) prove(u *reading, packet []byte, a *contract.Arrival, passes bool, distrust error) error {
 	refusal := cmp.Or(distrust, wire.ErrCRC)
-	if d.proof == broadcast.ProvesNothing {
-		return refusal
-	}
 	excess := u.template.ChecksumError(packet)
 	switch {
 	case passes && excess == 0:
@@ -28,7 +25,7 @@ func (d *decoder) prove(u *reading, packet []byte, a *contract.Arrival, passes b
 			a.Outcome = contract.Repaired
 		}
 		return nil
-	case d.proof != broadcast.ProvesSequence, excess == 0, passes && distrust == nil && !a.Doubted:
+	case d.Profile != headers.RTP, excess == 0, passes && distrust == nil && !a.Doubted:
 		return refusal // the fault is not in SN or TS, or may be the sender's own
 	}
 	if !u.search(packet, excess, d.shared.NewSearch(&u.from.last, u.stride, u.compressed.sn, a.Age)) {

@@ -39,11 +39,11 @@ type settings struct {
 
 // idHeader returns the header that IP-ID bits belong to unless they are marked
 // as outer: the innermost IPv4 header with RND = 0 (RFC 4815, 8.2).
-func (s *settings) idHeader() (i int, ok bool) {
-	if s.idMode[headers.Inner].Compressed() {
+func idHeader(modes [2]headers.IDMode) (i int, ok bool) {
+	if modes[headers.Inner].Compressed() {
 		return headers.Inner, true
 	}
-	return headers.Outer, s.idMode[headers.Outer].Compressed()
+	return headers.Outer, modes[headers.Outer].Compressed()
 }
 
 // idFlags holds the flags that announce each ID mode.

@@ -107,7 +107,7 @@ var (
 // compressed is the content of a base header and its extension.
 type compressed struct {
 	sn, ts   wlsb.Bits
-	id       wlsb.Bits // of the header that settings.idHeader names
+	id       wlsb.Bits // of the header that idHeader names
 	outerID  wlsb.Bits
 	base     base
 	crc      byte
@@ -260,7 +260,7 @@ func (u *reading) readCompressed(r *wire.Reader, first byte, sh *headers.Shape) 
 
 func (u *reading) readLonger(r *wire.Reader, first byte, sh *headers.Shape) error {
 	c, again := &u.compressed, *r
-	_, hadID := u.idHeader()
+	_, hadID := idHeader(u.idMode)
 	if !c.readBase(r, first, sh.Profile, hadID) {
 		return nil
 	}
@@ -274,7 +274,7 @@ func (u *reading) readLonger(r *wire.Reader, first byte, sh *headers.Shape) erro
 		return err
 	}
 	// A new RND flag may give the base header another meaning (RFC 4815, 8.3).
-	if _, hasID := u.idHeader(); hasID != hadID && c.base.longCRC() {
+	if _, hasID := idHeader(u.idMode); hasID != hadID && c.base.longCRC() {
 		c.readBase(&again, first, sh.Profile, hasID)
 	}
 	return u.readExtension3Fields(r, flags, c, sh)

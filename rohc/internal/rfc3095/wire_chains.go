@@ -24,63 +24,68 @@ const (
 	rxTSS       = 0b0000_0001
 )
 
-// appendFull appends an IR header, or an IR-DYN header if withStatic is false.
-// On a point-to-point link that leaves out what the decompressor is sure to have.
-func (e *encoder) appendFull(dst []byte, withStatic bool) []byte {
-	start, crc := len(dst), byte(wire.CRC8Init)
-	dst = e.appendOpening(dst, wire.TypeIRDyn|wire.Flag(withStatic, wire.TypeIR|wire.IRHasDynamic))
+// appendIR appends an IR header with this static chain.
+func (w *writer) appendIR(dst, static []byte) []byte {
+	dst = w.appendOpening(dst, wire.TypeIR|wire.IRHasDynamic)
 	crcAt := len(dst) - 1
-	if withStatic {
-		dst = append(dst, e.shared.packet.Key()[1:]...)
-		start, crc = len(dst), e.staticCRC
-	}
-	dst = e.appendDynamic(dst, withStatic || e.shared.Timed)
-	dst[crcAt] = wire.CRC8.Add(crc, dst[start:])
+	dst = w.appendDynamic(append(dst, static...), true)
+	dst[crcAt] = wire.CRC8.Add(w.staticCRC, dst[crcAt+1+len(static):])
+	return dst
+}
+
+// setStaticCRC prepares appendIR for a new flow.
+func (w *writer) setStaticCRC(static []byte) {
+	var room [5]byte
+	w.staticCRC = wire.CRC8.Add(wire.CRC8.Add(wire.CRC8Init, w.appendOpening(room[:0], wire.TypeIR|wire.IRHasDynamic)), static)
+}
+
+// appendIRDyn appends an IR-DYN header. rx asks for the mode and the stride in it.
+func (w *writer) appendIRDyn(dst []byte, rx bool) []byte {
+	start := len(dst)
+	dst = w.appendOpening(dst, wire.TypeIRDyn)
+	crcAt := len(dst) - 1
+	dst = w.appendDynamic(dst, rx)
+	dst[crcAt] = wire.CRC8.Add(wire.CRC8Init, dst[start:])
 	return dst
 }
 
 // appendOpening appends what comes before the chains. Its last octet is for the CRC.
-func (e *encoder) appendOpening(dst []byte, first byte) []byte {
-	return append(e.shared.AppendStart(dst, e.cid, first), byte(e.Profile), 0)
+func (w *writer) appendOpening(dst []byte, first byte) []byte {
+	return append(w.framing.AppendStart(dst, w.cid, first), byte(w.Profile), 0)
 }
 
-func (e *encoder) appendDynamic(dst []byte, whole bool) []byte {
-	v := &e.last
-	for i := e.Outermost(); i >= headers.Inner; i-- {
-		ip := e.IP[i]
-		if e.V6[i] {
-			dst = e.appendList(append(dst, ip.TOS, ip.TTL), i, whole)
+// appendDynamic appends the dynamic chain, whose lists have all their items
+// (RFC 3095, 5.7.7.3 and 5.7.7.6).
+func (w *writer) appendDynamic(dst []byte, rx bool) []byte {
+	be, v := binary.BigEndian, &w.Last
+	for i := w.Outermost(); i >= headers.Inner; i-- {
+		if ip := &w.IP[i]; w.V6[i] {
+			dst = w.appendList(append(dst, ip.TOS, ip.TTL), i, true)
 		} else {
-			dst = append(dst, ip.TOS, ip.TTL, byte(v.ID[i]>>8), byte(v.ID[i]), wire.Flag(ip.DF, flagDF)|idFlags[e.idMode[i]], 0)
+			id := v.ID[i]
+			dst = append(dst, ip.TOS, ip.TTL, byte(id>>8), byte(id), wire.Flag(ip.DF, flagDF)|idFlags[w.IDMode[i]], 0)
 		}
 	}
-	dst = binary.BigEndian.AppendUint16(dst, v.Checksum)
-	if e.Profile == headers.UDP {
-		return binary.BigEndian.AppendUint16(dst, v.SN)
+	if w.Profile == headers.UDP {
+		return be.AppendUint32(dst, uint32(v.Checksum)<<16|uint32(v.SN))
 	}
-	extension := e.RTPBits&headers.RTPExtension != 0
-	rx := whole || extension || e.near.Stale&(changeUnscaled|changeRTPFlags) != 0
-	first := headers.RTPVersion | e.RTPBits&headers.RTPPadding | wire.Flag(rx, dynamicRX)
-	if e.lists != nil {
-		first |= byte(len(e.lists[headers.CSRCList].items) / headers.SSRCSize)
+	extension := w.RTPBits&headers.RTPExtension != 0
+	rx = rx || extension
+	first := headers.RTPVersion | w.RTPBits&headers.RTPPadding | wire.Flag(rx, dynamicRX)
+	if w.lists != nil {
+		first |= byte(len(w.lists[headers.CSRCList].items) / headers.SSRCSize)
 	}
-	dst = append(dst, first, wire.Flag(v.Marker, headers.RTPMarker)|e.PayloadType, byte(v.SN>>8), byte(v.SN))
-	dst = e.appendList(binary.BigEndian.AppendUint32(dst, v.TS), headers.CSRCList, whole)
-	if !rx {
+	second := wire.Flag(v.Marker, headers.RTPMarker) | w.PayloadType
+	dst = be.AppendUint16(dst, v.Checksum)
+	dst = be.AppendUint64(dst, uint64(first)<<56|uint64(second)<<48|uint64(v.SN)<<32|uint64(v.TS))
+	if dst = w.appendList(dst, headers.CSRCList, true); !rx {
 		return dst
 	}
-	dst = append(dst, wire.Flag(extension, rxExtension)|e.mode<<rxModeShift|wire.Flag(!e.strideUnsent, rxTSS))
-	if e.strideUnsent {
+	dst = append(dst, wire.Flag(extension, rxExtension)|w.mode<<rxModeShift|wire.Flag(!w.strideUnsent, rxTSS))
+	if w.strideUnsent {
 		return dst
 	}
-	return wire.AppendSDVL(dst, e.stride)
-}
-
-func (e *encoder) appendList(dst []byte, i int, whole bool) []byte {
-	if e.lists == nil {
-		return append(dst, 0)
-	}
-	return e.lists[i].append(dst, i, whole)
+	return wire.AppendSDVL(dst, w.Stride)
 }
 
 // readStatic checks a static chain and returns it, aliasing the packet.
@@ -119,8 +124,8 @@ func readStatic(r *wire.Reader, profile headers.Profile) (headers.Shape, []byte,
 	return sh, r.Data[start:r.At], nil
 }
 
-// readDynamic reads the dynamic chain of an IR or, if !isIR, an IR-DYN header.
-func (u *reading) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error {
+// readDynamic reads the dynamic chain of an IR or IR-DYN header.
+func (u *reading) readDynamic(r *wire.Reader, sh headers.Shape) error {
 	for i := sh.Outermost(); i >= headers.Inner; i-- {
 		u.IP[i] = headers.IPFields{TOS: r.Octet(), TTL: r.Octet()}
 		if !sh.V6[i] {
@@ -128,7 +133,7 @@ func (u *reading) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error
 			flags := r.Octet()
 			u.IP[i].DF, u.idMode[i] = flags&flagDF != 0, idModeOf(flags)
 		}
-		if err := u.readChainList(r, i, !isIR); err != nil {
+		if err := u.readChainList(r, i, u.mayOmitList); err != nil {
 			return err
 		}
 		if !sh.V6[i] && len(u.list(i)) > 0 {
@@ -143,7 +148,7 @@ func (u *reading) readDynamic(r *wire.Reader, sh headers.Shape, isIR bool) error
 	}
 	first, second := r.Octet(), r.Octet()
 	bits := first & headers.RTPPadding
-	if first&dynamicRX == 0 && !isIR {
+	if first&dynamicRX == 0 && !u.isIR {
 		bits |= u.keptBit(headers.RTPExtension)
 	}
 	u.RTPBits, u.Marker, u.PayloadType = bits, second&headers.RTPMarker != 0, second&^headers.RTPMarker

@@ -2,6 +2,7 @@ package rfc3095
 
 import (
 	"encoding/binary"
+	"math/bits"
 
 	"github.com/mcx-go/mbms/rohc/internal/headers"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
@@ -10,7 +11,7 @@ import (
 // headerCRC holds the 3-bit and 7-bit registers after the CRC-STATIC octets of
 // a flow's headers. Those seldom change, so a packet adds only its CRC-DYNAMIC
 // octets (RFC 3095, 5.9.2).
-type headerCRC struct{ short, long byte }
+type headerCRC struct{ crc3, crc7 byte }
 
 func newHeaderCRC(l *headers.Layout, h []byte) headerCRC {
 	return headerCRC{addStatic(&wire.CRC3, wire.CRC3Init, l, h), addStatic(&wire.CRC7, wire.CRC7Init, l, h)}
@@ -45,11 +46,10 @@ func (f fold) then(v uint64, n uint) fold { return f<<(8*n) ^ f<<8>>(64-8*n) ^ f
 
 // of returns the CRC of the headers h: the 7-bit one if long, else the 3-bit one.
 func (c headerCRC) of(l *headers.Layout, h []byte, long bool) byte {
-	t, crc := &wire.CRC3, c.short
+	f := fold(c.crc3) << 48 // onto the first byte to come
 	if long {
-		t, crc = &wire.CRC7, c.long
+		f = fold(c.crc7) << 48
 	}
-	f := fold(crc) << 48 // onto the first byte to come
 	if l.Nested {
 		f = f.thenIP(h, l.V6[headers.Outer])
 	}
@@ -59,8 +59,29 @@ func (c headerCRC) of(l *headers.Layout, h []byte, long bool) byte {
 	if l.Profile == headers.RTP {
 		f ^= fold(binary.BigEndian.Uint64(udp[headers.UDPSize:]))
 	}
+	if !long {
+		return f.crc3()
+	}
+	t := &wire.CRC7
 	return t[6][byte(f>>48)] ^ t[5][byte(f>>40)] ^ t[4][byte(f>>32)] ^ t[3][byte(f>>24)] ^
 		t[2][byte(f>>16)] ^ t[1][byte(f>>8)] ^ t[0][byte(f)]
+}
+
+// ofPlain is of for the 3-bit CRC of a plain packet (see headers.Signature). rtp is
+// the first eight bytes of its RTP header, or zero in the UDP profile.
+func (c headerCRC) ofPlain(h *[headers.PlainUDPSize]byte, rtp uint64) byte {
+	be := binary.BigEndian
+	ip := fold(be.Uint32(h[2:])^uint32(c.crc3)<<24)<<16 | fold(be.Uint16(h[10:]))
+	return (ip.then(uint64(be.Uint32(h[24:])), 4) ^ fold(rtp)).crc3()
+}
+
+// crc3 returns the 3-bit CRC of f. Its polynomial even divides x^7 + 1, so the bits
+// are folded further, in the order in which the CRC takes them, until 7 are left.
+func (f fold) crc3() byte {
+	v := bits.ReverseBytes64(uint64(f) << 8)
+	v ^= v >> 28
+	v ^= v >> 14
+	return wire.CRC3[6][(v^v>>7)&0x7f]
 }
 
 func (f fold) thenIP(h []byte, v6 bool) fold {

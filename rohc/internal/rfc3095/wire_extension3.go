@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/mcx-go/mbms/rohc/internal/headers"
+	"github.com/mcx-go/mbms/rohc/internal/trend"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
 	"github.com/mcx-go/mbms/rohc/internal/wlsb"
 )
@@ -53,23 +54,23 @@ const (
 
 // appendExtension3 appends the bits that the base header left in c, and the
 // settings that changes names.
-func (e *encoder) appendExtension3(dst []byte, c *compressed, changes wlsb.Change) []byte {
-	isRTP := e.Profile == headers.RTP
-	hasOuter := changes&changeIP(headers.Outer) != 0 || c.outerID.N > 0
-	hasInner := changes&changeIP(headers.Inner) != 0 || hasOuter && isRTP
+func (w *writer) appendExtension3(dst []byte, c *compressed, changes wlsb.Change, wholeList bool) []byte {
+	isRTP := w.Profile == headers.RTP
+	hasOuter := changes&(changeIP<<headers.Outer) != 0 || c.outerID.N > 0
+	hasInner := changes&(changeIP<<headers.Inner) != 0 || hasOuter && isRTP
 	hasRTP := isRTP && changes&changeRTP != 0
 	flags := byte(ext3)<<6 | wire.Flag(c.sn.N > 0, ext3SN) | wire.Flag(c.id.N > 0, ext3ID) | wire.Flag(hasInner, ext3IP)
 	if isRTP {
 		flags |= wire.Flag(c.ts.N > 0, ext3TS) | wire.Flag(!c.unscaled, ext3Scaled) | wire.Flag(hasRTP, ext3RTP)
 	} else {
-		flags |= e.mode<<ext3ModeShift | wire.Flag(hasOuter, ext3UDPOuter)
+		flags |= w.mode<<ext3ModeShift | wire.Flag(hasOuter, ext3UDPOuter)
 	}
 	dst = append(dst, flags)
 	if hasInner {
-		dst = append(dst, e.ipFlags(headers.Inner, changes)|wire.Flag(hasOuter && isRTP, ipOuter))
+		dst = append(dst, w.ipFlags(headers.Inner, changes)|wire.Flag(hasOuter && isRTP, ipOuter))
 	}
 	if hasOuter {
-		dst = append(dst, e.ipFlags(headers.Outer, changes)|wire.Flag(c.outerID.N > 0, ipOuterID))
+		dst = append(dst, w.ipFlags(headers.Outer, changes)|wire.Flag(c.outerID.N > 0, ipOuterID))
 	}
 	if c.sn.N > 0 {
 		dst = append(dst, byte(c.sn.Value))
@@ -77,26 +78,26 @@ func (e *encoder) appendExtension3(dst []byte, c *compressed, changes wlsb.Chang
 	if c.ts.N > 0 {
 		dst = wire.AppendSizedSDVL(dst, c.ts.Value, int(c.ts.N/7))
 	}
-	dst = e.appendIPFields(dst, headers.Inner, changes, c.id)
-	dst = e.appendIPFields(dst, headers.Outer, changes, c.outerID)
+	dst = w.appendIPFields(dst, headers.Inner, changes, c.id)
+	dst = w.appendIPFields(dst, headers.Outer, changes, c.outerID)
 	if hasRTP {
-		dst = e.appendRTPFields(dst, changes)
+		dst = w.appendRTPFields(dst, changes, wholeList)
 	}
 	return dst
 }
 
-func (e *encoder) ipFlags(i int, changes wlsb.Change) byte {
-	id := idFlags[e.idMode[i]]
-	return wire.Flag(changes&(changeTOS<<i) != 0, ipTOS) | wire.Flag(changes&(changeTTL<<i) != 0, ipTTL) |
-		wire.Flag(e.IP[i].DF, ipDF) | wire.Flag(id&flagNBO != 0, ipNBO) | wire.Flag(id&flagRND != 0, ipRND)
+func (w *writer) ipFlags(i int, changes wlsb.Change) byte {
+	id := idFlags[w.IDMode[i]]
+	return wire.Flag(changes&(trend.ChangeTOS<<i) != 0, ipTOS) | wire.Flag(changes&(trend.ChangeTTL<<i) != 0, ipTTL) |
+		wire.Flag(w.IP[i].DF, ipDF) | wire.Flag(id&flagNBO != 0, ipNBO) | wire.Flag(id&flagRND != 0, ipRND)
 }
 
-func (e *encoder) appendIPFields(dst []byte, i int, changes wlsb.Change, id wlsb.Bits) []byte {
-	if changes&(changeTOS<<i) != 0 {
-		dst = append(dst, e.IP[i].TOS)
+func (w *writer) appendIPFields(dst []byte, i int, changes wlsb.Change, id wlsb.Bits) []byte {
+	if changes&(trend.ChangeTOS<<i) != 0 {
+		dst = append(dst, w.IP[i].TOS)
 	}
-	if changes&(changeTTL<<i) != 0 {
-		dst = append(dst, e.IP[i].TTL)
+	if changes&(trend.ChangeTTL<<i) != 0 {
+		dst = append(dst, w.IP[i].TTL)
 	}
 	if id.N > 0 {
 		dst = binary.BigEndian.AppendUint16(dst, uint16(id.Value))
@@ -104,21 +105,21 @@ func (e *encoder) appendIPFields(dst []byte, i int, changes wlsb.Change, id wlsb
 	return dst
 }
 
-func (e *encoder) appendRTPFields(dst []byte, changes wlsb.Change) []byte {
+func (w *writer) appendRTPFields(dst []byte, changes wlsb.Change, wholeList bool) []byte {
 	// Without R-PT the padding bit would be cleared (RFC 4815, 6.4).
-	padding := e.RTPBits&headers.RTPPadding != 0
+	padding := w.RTPBits&headers.RTPPadding != 0
 	hasType := padding || changes&changePayloadType != 0
-	dst = append(dst, e.mode<<rtpModeShift|wire.Flag(hasType, rtpHasType)|wire.Flag(e.last.Marker, rtpHasMarker)|
-		wire.Flag(e.RTPBits&headers.RTPExtension != 0, rtpHasX)|wire.Flag(changes&changeCSRC != 0, rtpHasCSRC)|
-		wire.Flag(changes&changeStride != 0, rtpHasStride))
+	dst = append(dst, w.mode<<rtpModeShift|wire.Flag(hasType, rtpHasType)|wire.Flag(w.Last.Marker, rtpHasMarker)|
+		wire.Flag(w.RTPBits&headers.RTPExtension != 0, rtpHasX)|wire.Flag(changes&trend.ChangeCSRC != 0, rtpHasCSRC)|
+		wire.Flag(changes&trend.ChangeStride != 0, rtpHasStride))
 	if hasType {
-		dst = append(dst, wire.Flag(padding, rtpTypeP)|e.PayloadType)
+		dst = append(dst, wire.Flag(padding, rtpTypeP)|w.PayloadType)
 	}
-	if changes&changeCSRC != 0 {
-		dst = e.appendList(dst, headers.CSRCList, e.shared.Timed)
+	if changes&trend.ChangeCSRC != 0 {
+		dst = w.appendList(dst, headers.CSRCList, wholeList)
 	}
-	if changes&changeStride != 0 {
-		dst = wire.AppendSDVL(dst, e.stride)
+	if changes&trend.ChangeStride != 0 {
+		dst = wire.AppendSDVL(dst, w.Stride)
 	}
 	return dst
 }

@@ -8,19 +8,19 @@ import (
 // report is a FEEDBACK-1 or FEEDBACK-2.
 type report struct {
 	sn      wlsb.Bits // of no bits if it is not valid
-	Kind    wire.AckType
+	kind    wire.AckType
 	mode    byte // as on the wire; zero unless a CRC protects it (RFC 4815, 3.2)
 	rejects bool // likewise
 }
 
-// ParseReport reads feedback data whose first cidSize bytes are the CID.
-func ParseReport(data []byte, cidSize int) (report, error) {
+// parseReport reads feedback data whose first cidSize bytes are the CID.
+func parseReport(data []byte, cidSize int) (report, error) {
 	r := wire.Reader{Data: data, At: cidSize}
 	first := r.Octet()
 	if len(r.Rest()) == 0 {
 		return report{sn: wlsb.Low(uint32(first), 8)}, nil
 	}
-	rep := report{Kind: wire.AckType(first >> 6), sn: wlsb.Low(uint32(first&0x0f)<<8|uint32(r.Octet()), 12)}
+	rep := report{kind: wire.AckType(first >> 6), sn: wlsb.Low(uint32(first&0x0f)<<8|uint32(r.Octet()), 12)}
 	var (
 		crc              = wire.CRC8.Add(wire.CRC8Init, data[:r.At])
 		sent             []byte
@@ -51,7 +51,7 @@ func ParseReport(data []byte, cidSize int) (report, error) {
 		return rep, wire.ErrTruncated
 	case differ || sent != nil && sent[0] != crc:
 		return rep, wire.ErrCRC
-	case rep.Kind > wire.StaticNACK || rep.rejects && sent == nil:
+	case rep.kind > wire.StaticNACK || rep.rejects && sent == nil:
 		return rep, wire.ErrFeedback
 	case sent != nil:
 		rep.mode = first >> 4 & 0b11
@@ -76,6 +76,12 @@ func AppendReport(data []byte, kind wire.AckType, sn uint16, snValid bool) []byt
 // KindOf returns the type of feedback data whose first cidSize bytes are the CID,
 // and reports whether it is a FEEDBACK-2 of RFC 3095 that a CRC protects.
 func KindOf(data []byte, cidSize int) (kind wire.AckType, ok bool) {
-	r, err := ParseReport(data, cidSize)
-	return r.Kind, err == nil && r.mode != 0
+	r, err := parseReport(data, cidSize)
+	return r.kind, err == nil && r.mode != 0
+}
+
+// ParseKind returns the type of any feedback data whose first cidSize bytes are the CID.
+func ParseKind(data []byte, cidSize int) (wire.AckType, error) {
+	r, err := parseReport(data, cidSize)
+	return r.kind, err
 }

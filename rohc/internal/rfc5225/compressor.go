@@ -33,7 +33,7 @@ func NewCompression(s *contract.Settings) contract.Compression {
 
 func (c *compression) Classify(packet []byte, profile headers.Profile) []byte {
 	p := &c.packets[profile/2]
-	if !p.ParseAgain(packet) && (!p.Parse(packet, profile) || isExtension(headers.ProtocolOf(packet)) || isTunnel(headers.ProtocolOf(packet))) {
+	if !p.Parse(packet, profile) || isExtension(headers.ProtocolOf(packet)) || isTunnel(headers.ProtocolOf(packet)) {
 		return nil
 	}
 	c.packet = p
@@ -76,6 +76,13 @@ func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
 	}
 	f.Sent(c.Timed && f.HasChecksum && p.Profile == headers.RTP)
 	return append(dst, p.Data[p.Size:]...)
+}
+
+func (e *encoder) EncodeNext(dst, packet []byte, t contract.Turn) []byte {
+	c := e.shared
+	c.packet = &c.packets[e.profile/2]
+	c.packet.ParsePlain(packet, e.profile)
+	return e.Encode(dst, t)
 }
 
 // start gives the context to the flow of p.

@@ -34,14 +34,13 @@ type Flow struct {
 	HasChecksum bool
 	Stride      uint32
 	Last        headers.Values
-	Offsets     [2]uint16   // of the IDs in Last
+	Offsets     [2]uint16 // of the IDs in Last
+	steady      bool      // no pattern is in doubt, and there is one IP header
+	ids         [2]ID
+	pace        Pace
+	farPhase    int
 	Near        wlsb.Window // the packets that a decompressor may trust as its context
 	Far         wlsb.Window // those that it may repair from; empty unless it can
-
-	steady   bool // no pattern is in doubt, and there is one IP header
-	pace     Pace
-	ids      [2]ID
-	farPhase int
 }
 
 // Start begins a flow with p, guessing its patterns from the habits of earlier ones.
@@ -62,14 +61,8 @@ func (f *Flow) Start(l *Learner, p *headers.Packet) {
 // Observe moves on to p, which comes so many ticks after the last packet. It marks,
 // and returns, how p differs from what that packet foretold. Lists are not compared.
 func (f *Flow) Observe(l *Learner, p *headers.Packet, ticks int) (c wlsb.Change) {
-	f.Near.Slide(ticks, l.Depth)
-	if f.Far.Live != 0 {
-		if f.farPhase += ticks; f.farPhase >= l.FarTick {
-			f.Far.Slide(f.farPhase/l.FarTick, wlsb.MaxDepth)
-			f.farPhase %= l.FarTick
-		}
-	}
-	if !f.foretells(p) {
+	f.Slide(l.Timing, ticks)
+	if !f.Foretells(p.SN, p.TS, p.ID[headers.Inner]) || f.HasChecksum != (p.Checksum != 0) || p.Fields != f.Fields {
 		c = f.compare(l, p, ticks)
 	}
 	// Field by field, as the parser has just stored them: a wider load would stall.
@@ -77,6 +70,24 @@ func (f *Flow) Observe(l *Learner, p *headers.Packet, ticks int) (c wlsb.Change)
 	v.TS, v.SN, v.Checksum, v.Marker = p.TS, p.SN, p.Checksum, p.Marker
 	v.ID[headers.Inner], v.ID[headers.Outer] = p.ID[headers.Inner], p.ID[headers.Outer]
 	return c
+}
+
+// Slide moves the windows on. For a packet that the flow foretells, a compressor may
+// call it and set Last in place of Observe.
+func (f *Flow) Slide(t *broadcast.Timing, ticks int) {
+	if ticks == 0 {
+		return
+	}
+	if f.Near.Slide(ticks, t.Depth); f.Far.Live != 0 {
+		f.slideFar(t.FarTick, ticks)
+	}
+}
+
+func (f *Flow) slideFar(farTick, ticks int) {
+	if f.farPhase += ticks; f.farPhase >= farTick {
+		f.Far.Slide(f.farPhase/farTick, wlsb.MaxDepth)
+		f.farPhase %= farTick
+	}
 }
 
 // Mark records that every packet sent so far lacks c.
@@ -116,11 +127,10 @@ func (f *Flow) Sent(repairable bool) {
 	}
 }
 
-// foretells reports whether p is just what a steady flow would send next.
-func (f *Flow) foretells(p *headers.Packet) bool {
-	return f.steady && p.SN == f.Last.SN+1 && uint64(p.TS) == uint64(f.Last.TS)+uint64(f.Stride) &&
-		f.IDMode[headers.Inner].Offset(p.ID[headers.Inner], p.SN) == f.Offsets[headers.Inner] &&
-		f.HasChecksum == (p.Checksum != 0) && p.Fields == f.Fields
+// Foretells reports whether these are just the values that a steady flow would send next.
+func (f *Flow) Foretells(sn uint16, ts uint32, id uint16) bool {
+	return f.steady && sn == f.Last.SN+1 && uint64(ts) == uint64(f.Last.TS)+uint64(f.Stride) &&
+		f.IDMode[headers.Inner].Offset(id, sn) == f.Offsets[headers.Inner]
 }
 
 func (f *Flow) setOffsets(p *headers.Packet) {

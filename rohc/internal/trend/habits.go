@@ -38,7 +38,9 @@ func (h *Habits) NoteStride(payloadType byte, stride uint32) { h.stride[payloadT
 func (h *Habits) IDMode(p *headers.Packet, i int, broadcast bool) (headers.IDMode, ID) {
 	habit := h.idMode[p.Profile][i]
 	switch {
-	case p.ID[i] == 0 && broadcast && habit != headers.IDSequential && habit != headers.IDSwapped,
+	// A zero mostly stays zero, but may be the start of a count. The likelier guess
+	// pays where a correction is costly: in a broadcast, or with lists to send again.
+	case p.ID[i] == 0 && (broadcast || p.HasLists) && habit != headers.IDSequential && habit != headers.IDSwapped,
 		habit == headers.IDConstant && p.ID[i] == h.id[p.Profile][i]:
 		return headers.IDConstant, ID{}
 	case habit == headers.IDAbsent || habit == headers.IDConstant:

@@ -35,7 +35,11 @@ type encoder struct {
 }
 
 func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
-	packet, start := e.shared.packet, len(dst)
+	return e.EncodeNext(dst, e.shared.packet, t)
+}
+
+func (e *encoder) EncodeNext(dst, packet []byte, t contract.Turn) []byte {
+	start := len(dst)
 	if !t.Full {
 		return append(e.shared.AppendStart(dst, e.cid, packet[0]), packet[1:]...)
 	}
@@ -46,14 +50,16 @@ func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
 // Feedback also heeds a STATIC-NACK, which a decompressor sends when it has no
 // context and so cannot know that the profile has none.
 func (e *encoder) Feedback(f *contract.Control, data []byte, cidSize int) error {
-	r, err := rfc3095.ParseReport(data, cidSize)
+	kind, err := rfc3095.ParseKind(data, cidSize)
 	switch {
 	case err != nil:
 		return err
-	case r.Kind == wire.ACK:
-		f.Optimistic, f.FullHeaders = true, 0
-	default:
+	case kind != wire.ACK:
 		f.FullHeaders = e.shared.Repetitions
+	case f.Reused: // the ACK may be for the earlier flow, so the IRs go on
+		f.Optimistic = true
+	default:
+		f.Optimistic, f.FullHeaders = true, 0
 	}
 	return nil
 }
