@@ -13,21 +13,33 @@ import (
 // v2Peer times librohc in one profile. It is nil without the tag librohc.
 var v2Peer func(b *testing.B, profile rohc.Profile, packets []timedPacket, compress bool) func() time.Duration
 
+func v2Rival(b *testing.B, profile rohc.Profile, packets []timedPacket, compress bool) func() time.Duration {
+	b.Helper()
+	if v2Peer == nil || profile == rohc.ProfileRTPv2 { // in which librohc sends only full headers
+		return nil
+	}
+	return v2Peer(b, profile, packets, compress)
+}
+
 func BenchmarkV2(b *testing.B) {
 	for _, profile := range v2Profiles {
 		for _, v6 := range []bool{false, true} {
 			name := profile.String() + map[bool]string{false: "/IPv4", true: "/IPv6"}[v6]
 			packets, cfg := packed(newSource(1, v6).speech(30000, 0)), rohc.CompressorConfig{Profiles: version2}
-			rival := func(b *testing.B, compress bool) func() time.Duration {
-				if v2Peer == nil || profile == rohc.ProfileRTPv2 { // in which librohc sends only full headers
-					return nil
-				}
-				return v2Peer(b, profile, packets, compress)
-			}
-			b.Run("Compress/"+name, func(b *testing.B) { benchmarkCompress(b, cfg, profile, packets, rival(b, true)) })
-			b.Run("Decompress/"+name, func(b *testing.B) { benchmarkDecompress(b, cfg, profile, packets, rival(b, false)) })
+			b.Run("Compress/"+name, func(b *testing.B) { benchmarkCompress(b, cfg, profile, packets, v2Rival(b, profile, packets, true)) })
+			b.Run("Decompress/"+name, func(b *testing.B) { benchmarkDecompress(b, cfg, profile, packets, v2Rival(b, profile, packets, false)) })
 		}
 	}
+}
+
+func BenchmarkV2TenFlows(b *testing.B) {
+	packets, cfg := calls(10, 3000), rohc.CompressorConfig{Profiles: version2}
+	b.Run("Compress", func(b *testing.B) {
+		benchmarkCompress(b, cfg, rohc.ProfileUDPv2, packets, v2Rival(b, rohc.ProfileUDPv2, packets, true))
+	})
+	b.Run("Decompress", func(b *testing.B) {
+		benchmarkDecompress(b, cfg, rohc.ProfileUDPv2, packets, v2Rival(b, rohc.ProfileUDPv2, packets, false))
+	})
 }
 
 func BenchmarkV2Broadcast(b *testing.B) {
