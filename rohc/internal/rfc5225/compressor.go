@@ -2,6 +2,7 @@ package rfc5225
 
 import (
 	"bytes"
+	"encoding/binary"
 
 	"github.com/mcx-go/mbms/rohc/internal/contract"
 	"github.com/mcx-go/mbms/rohc/internal/headers"
@@ -15,11 +16,8 @@ type compression struct {
 	*contract.Settings
 	learner trend.Learner
 	reorder reorderRatio
-	reach   uint16          // how far the MSN of pt_0_crc3 may be ahead of a context's
-	packet  *headers.Packet // the one that was last classified
-	// packets has one for each profile, so that voice and repair packets that take
-	// turns each find their precedent.
-	packets [headers.IP/2 + 1]headers.Packet
+	reach   uint16         // how far the MSN of pt_0_crc3 may be ahead of a context's
+	packet  headers.Packet // the one that is being compressed
 }
 
 // NewCompression returns the family's part of a Compressor.
@@ -32,11 +30,10 @@ func NewCompression(s *contract.Settings) contract.Compression {
 }
 
 func (c *compression) Classify(packet []byte, profile headers.Profile) []byte {
-	p := &c.packets[profile/2]
+	p := &c.packet
 	if !p.Parse(packet, profile) || isExtension(headers.ProtocolOf(packet)) || isTunnel(headers.ProtocolOf(packet)) {
 		return nil
 	}
-	c.packet = p
 	return p.Key()
 }
 
@@ -50,39 +47,52 @@ type encoder struct {
 	csrcs   []byte
 	cid     wire.CID
 	profile headers.Profile
-	// ackDoubt counts the packets for which an ACK may still be about an earlier one
-	// with the same sequence number, of this flow or of the CID's last.
-	ackDoubt uint8
+	jumped  bool // the MSN has not always stepped by one, so its low bits may name two packets
 }
 
-// lateFeedback is how many packets feedback may lag behind and still be told apart.
-const lateFeedback = 128
-
 func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
-	c, f := e.shared, &e.flow
-	p := c.packet
+	p := &e.shared.packet
 	if t.First {
 		e.start(p)
 	} else {
 		e.observe(p, t.Ticks)
 	}
-	switch changes := f.Changes(); {
-	case t.Full:
-		dst = e.appendIR(dst)
-	case changes == 0 && !p.Marker && p.SN-f.Near.Oldest().SN.Low <= c.reach:
-		dst = e.appendIrregular(c.AppendStart(dst, e.cid, pt0(p.SN, headerCRC3(p.Data[:p.Size]))))
-	default:
-		dst = e.appendSmallest(dst, changes)
+	if t.Full {
+		return e.finish(e.appendIR(dst, p.Key()[1:]), p.Data[p.Size:])
 	}
-	f.Sent(c.Timed && f.HasChecksum && p.Profile == headers.RTP)
-	return append(dst, p.Data[p.Size:]...)
+	return e.finish(e.appendCompressed(dst, p.Data[:p.Size]), p.Data[p.Size:])
 }
 
+// EncodeNext reads only the values of a packet that the flow foretells, as it does most.
 func (e *encoder) EncodeNext(dst, packet []byte, t contract.Turn) []byte {
-	c := e.shared
-	c.packet = &c.packets[e.profile/2]
-	c.packet.ParsePlain(packet, e.profile)
-	return e.Encode(dst, t)
+	be, v, h := binary.BigEndian, &e.flow.Last, (*[headers.PlainUDPSize]byte)(packet)
+	size, sn, ts, marker, id := headers.PlainUDPSize, v.SN+1, uint32(0), false, be.Uint16(h[4:])
+	if e.profile == headers.RTP {
+		rtp := (*[headers.RTPSize]byte)(packet[size:])
+		size, sn, ts, marker = headers.PlainRTPSize, be.Uint16(rtp[2:]), be.Uint32(rtp[4:]), rtp[1]&headers.RTPMarker != 0
+	}
+	if t.Full || !e.flow.Foretells(sn, ts, id) {
+		e.shared.packet.ParsePlain(packet, e.profile)
+		return e.Encode(dst, t)
+	}
+	e.flow.Slide(&e.shared.Timing, t.Ticks)
+	v.SN, v.TS, v.Marker, v.ID[headers.Inner], v.Checksum = sn, ts, marker, id, be.Uint16(h[26:])
+	return e.finish(e.appendCompressed(dst, packet[:size]), packet[size:])
+}
+
+// appendCompressed appends what stands for the headers h of the flow's last packet.
+func (e *encoder) appendCompressed(dst, h []byte) []byte {
+	c, f := e.shared, &e.flow
+	if changes := f.Changes(); changes != 0 || f.Last.Marker || f.Last.SN-f.Near.Oldest().SN.Low > c.reach {
+		return e.appendSmallest(dst, h, changes)
+	}
+	return e.appendIrregular(c.AppendStart(dst, e.cid, pt0(f.Last.SN, headerCRC3(h))))
+}
+
+// finish appends the payload behind a header.
+func (e *encoder) finish(dst, payload []byte) []byte {
+	e.flow.Sent(e.shared.Timed && e.flow.HasChecksum && e.profile == headers.RTP)
+	return append(dst, payload...)
 }
 
 // start gives the context to the flow of p.
@@ -98,8 +108,7 @@ func (e *encoder) start(p *headers.Packet) {
 	default:
 		p.SN = p.Checksum
 	}
-	mayRepeatSN := e.profile != headers.Uncompressed && (p.Profile == headers.RTP || p.Profile != e.profile)
-	e.profile, e.ackDoubt = p.Profile, max(e.ackDoubt, wire.Flag(mayRepeatSN, lateFeedback))
+	e.profile, e.jumped = p.Profile, false
 	e.csrcs = append(e.csrcs[:0], p.List(headers.CSRCList)...)
 	e.flow.Start(&e.shared.learner, p)
 }
@@ -109,9 +118,7 @@ func (e *encoder) observe(p *headers.Packet, ticks int) {
 		p.SN = e.flow.Last.SN + 1
 	}
 	if e.flow.Observe(&e.shared.learner, p, ticks)&trend.ChangeSN != 0 {
-		e.ackDoubt = lateFeedback
-	} else if e.ackDoubt > 0 {
-		e.ackDoubt--
+		e.jumped = true
 	}
 	if p.HasLists || len(e.csrcs) > 0 {
 		if csrcs := p.List(headers.CSRCList); !bytes.Equal(csrcs, e.csrcs) {
@@ -133,11 +140,11 @@ func (e *encoder) appendIrregular(dst []byte) []byte {
 	return appendIrregular(dst, e.flow.IDMode[headers.Inner], e.flow.HasChecksum, &e.flow.Last)
 }
 
-func (e *encoder) appendIR(dst []byte) []byte {
+func (e *encoder) appendIR(dst, static []byte) []byte {
 	s, start := e.settings(), len(dst)
 	dst = append(e.shared.AppendStart(dst, e.cid, typeIR), byte(e.profile), 0)
 	crcAt := len(dst) - 1
-	dst = s.appendDynamic(appendStatic(dst, e.shared.packet.Key()[1:]), e.profile, &e.flow.Last, e.csrcs)
+	dst = s.appendDynamic(appendStatic(dst, static), e.profile, &e.flow.Last, e.csrcs)
 	dst[crcAt] = wire.CRC8.Add(wire.CRC8Init, dst[start:])
 	return dst
 }
@@ -154,7 +161,9 @@ func (e *encoder) Feedback(f *contract.Control, data []byte, cidSize int) error 
 		f.FullHeaders = e.shared.Repetitions
 	case r.kind == wire.NACK:
 		e.flow.Near.Mark(trend.ChangeChain)
-	case !e.shared.Timed && e.ackDoubt == 0 && r.msn.N > 0 && e.flow.Near.Acknowledge(r.msn):
+	case e.shared.Timed, f.Reused, e.jumped, r.msn.N == 0:
+		// An ACK only saves repetitions, so one that may be misread is ignored.
+	case e.flow.Near.Acknowledge(r.msn):
 		f.FullHeaders = 0
 	}
 	return nil

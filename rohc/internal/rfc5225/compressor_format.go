@@ -54,10 +54,10 @@ func (n *needs) shortIDFits() bool {
 	return quarterFits(n.id, shortIDBits) && n.id.Fits(shortIDBits, librohcShift)
 }
 
-// appendSmallest appends the smallest compressed header that is safe.
-func (e *encoder) appendSmallest(dst []byte, changes wlsb.Change) []byte {
+// appendSmallest appends the smallest compressed header that is safe for the headers h.
+func (e *encoder) appendSmallest(dst, h []byte, changes wlsb.Change) []byte {
 	var n needs
-	s, p, v := e.settings(), e.shared.packet, &e.flow.Last
+	s, v := e.settings(), &e.flow.Last
 	e.measure(&n, &s, changes)
 	c := compressed{
 		msn: wlsb.Bits{Value: uint32(v.SN)}, id: wlsb.Bits{Value: uint32(e.flow.Offsets[headers.Inner])},
@@ -70,13 +70,13 @@ func (e *encoder) appendSmallest(dst []byte, changes wlsb.Change) []byte {
 		formats := s.formats(e.profile)
 		for i := range formats {
 			if f := &formats[i]; n.allow(f) {
-				c.crc = headerCRC(p.Data[:p.Size], f.longCRC())
+				c.crc = headerCRC(h, f.longCRC())
 				return e.appendIrregular(c.appendBase(dst, f, e.shared.Framing, e.cid))
 			}
 		}
 	}
 
-	c.crc, c.control = headerCRC(p.Data[:p.Size], true), s.controlCRC(e.profile, v.SN)
+	c.crc, c.control = headerCRC(h, true), s.controlCRC(e.profile, v.SN)
 	if changes&trend.ChangeChain != 0 || e.profile != headers.RTP && !n.reorder.fits(n.msn, commonMSNBits) {
 		dst = append(e.shared.AppendStart(dst, e.cid, wire.TypeCORepair), c.crc, c.control)
 		return s.appendDynamic(dst, e.profile, v, e.csrcs)
