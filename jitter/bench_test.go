@@ -43,10 +43,15 @@ func BenchmarkPushPull(b *testing.B) {
 	}
 }
 
-// The call has loss, reordering, copies, silence and more talkers than a Buffer remembers.
+// The call has loss, reordering, copies, silence, telephone events and more
+// talkers than a Buffer remembers.
 func TestNoAllocs(t *testing.T) {
 	rng := rand.New(rand.NewPCG(8, 8))
-	all := newTalker(1).converse(rng, 8000, 100).out
+	s := newTalker(1)
+	for i := range 80 {
+		s.become(rng.Uint32(), 0, 0).speak(5).dial(diallings[i%len(diallings)], 5).converse(rng, 100, 0)
+	}
+	all := s.out
 	air := radio{period: 40 * ms, upstream: uniform(rng, 0, 30*ms), loss: 0.2}
 	tr := append(air.carry(rng, all), air.carry(rng, all)...)
 	slices.SortStableFunc(tr, func(a, b sent) int { return int((a.arrives - b.arrives) / ms) })

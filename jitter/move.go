@@ -30,10 +30,10 @@ const (
 type move struct {
 	left  int // first copies until the move is over
 	stage stage
-	// Until the floor has changed, a packet slower than limit cannot have come
-	// by the old bearer. That shows the new one if there are no second copies.
-	limit    clock.Instant
-	hasLimit bool
+	// A packet slower than limit has not come by the old bearer. While expectant,
+	// such a packet shows the new bearer's floor, in case no second copy does.
+	limit     clock.Instant
+	expectant bool
 
 	// These describe the current run of second copies.
 	run               int
@@ -71,7 +71,7 @@ func (m *move) handOver() move {
 func (l *timeline) announce(spread time.Duration) {
 	l.hold(l.newest.seq)
 	floor := l.transits.floor
-	l.limit, l.hasLimit = floor.Add(min(max(l.cfg.spread, l.transits.spread), spread)), true
+	l.limit, l.expectant = floor.Add(min(max(l.cfg.spread, l.transits.spread), spread)), true
 	l.left, l.stage = moveLength, awaitingCopies
 	if spread < l.cfg.spread {
 		l.stage, l.run = onFirstCopies, 0
@@ -101,7 +101,10 @@ func (l *timeline) measureCopy(a *arrival) {
 	switch {
 	case l.stage == onSecondCopies && !anew:
 		l.transits.add(transit, true)
-	case l.stage != onFirstCopies:
+	case l.stage == awaitingCopies:
+		l.limit = l.transits.floor.Add(2 * upstreamJitter)
+		fallthrough
+	case l.stage == onSecondCopies:
 		l.changeFloor(l.copyFloor, onSecondCopies)
 	case l.run < minRun:
 		return
@@ -115,16 +118,17 @@ func (l *timeline) onTimedBearer(transit clock.Instant, newest bool) bool {
 	floor := l.transits.floor
 	switch l.left--; {
 	case l.left == 0:
-		l.stage, l.hasLimit, l.run = onFirstCopies, false, 0
+		l.stage, l.expectant, l.run = onFirstCopies, false, 0
 	case l.stage == onSecondCopies && l.left > moveLength-maxAlone:
-		return transit >= floor
+		// A short overlap may not have shown the slower bearer at its fastest.
+		return transit >= floor || transit > l.limit && floor.Sub(transit) <= l.cfg.FrameDuration
 	case l.stage == onSecondCopies:
 		l.stage, l.run = onFirstCopies, 0
 	case !newest:
 	case l.run == minRun && l.copyFloor.Sub(floor) > upstreamJitter && l.copyFloor.Sub(transit) < l.cfg.FrameDuration/2:
 		l.changeFloor(l.copyFloor, onFirstCopies) // the faster bearer has stopped
 		l.run = 0
-	case l.hasLimit && transit > l.limit:
+	case l.expectant && transit > l.limit:
 		l.changeFloor(transit, onFirstCopies)
 	}
 	return true
@@ -132,7 +136,7 @@ func (l *timeline) onTimedBearer(transit clock.Instant, newest bool) bool {
 
 func (l *timeline) changeFloor(floor clock.Instant, next stage) {
 	l.transits.restart(floor)
-	l.stage, l.hasLimit = next, false
+	l.stage, l.expectant = next, false
 }
 
 // overtakes reports whether a, which beats the floor, may have come by a faster

@@ -126,12 +126,16 @@ func (l *timeline) yieldsTo(next *timeline) bool {
 }
 
 // holdsSpeech reports whether a queued packet opens a talk spurt, or follows
-// the one before it with no silence between.
+// the one before it with no silence between. Comfort noise may come as often as
+// packets of several frames, but is much smaller than the talker's speech.
 func (l *timeline) holdsSpeech() bool {
 	before, marked := l.last, l.marked
 	for i := range l.queue.Len() {
-		p := l.queue.At(i)
-		if !l.started || p.marker && !marked || p.place-before.place <= time.Duration(l.between(before.seq, p.seq)+1)*maxSpan {
+		p, span := l.queue.At(i), maxSpan
+		if 2*len(p.payload) < l.largest {
+			span = l.cfg.FrameDuration * 3 / 2
+		}
+		if !l.started || p.marker && !marked || p.place-before.place <= time.Duration(l.between(before.seq, p.seq)+1)*span {
 			return true
 		}
 		before, marked = p.position, p.marker

@@ -30,6 +30,31 @@ func TestAPausedTalkerYieldsToTheNext(t *testing.T) {
 	}
 }
 
+func TestFrequentComfortNoiseIsAPauseToo(t *testing.T) {
+	for every := 2; every <= 6; every++ {
+		b, heard := newBuffer(t, Config{Path: defaultBearer}), 0
+		for i := range 300 {
+			now := epoch.Add(time.Duration(i) * frame)
+			if i < 50 {
+				require.NoError(t, b.Push(now, packetOf(i, make([]byte, 34)...)))
+			} else if (i-50)%every == 0 {
+				noise := packetOf(i, 40)
+				noise.PayloadType, noise.SequenceNumber = 13, uint16(50+(i-50)/every)
+				require.NoError(t, b.Push(now, noise))
+			}
+			if i >= 100 && i < 250 {
+				second := packetOf(i-100, make([]byte, 34)...)
+				second.SSRC = 2
+				require.NoError(t, b.Push(now, second))
+			}
+			if f := b.Pull(now); f.Kind == KindAudio && f.SSRC == 2 {
+				heard++
+			}
+		}
+		require.Equal(t, 150, heard, every)
+	}
+}
+
 func TestABurstWithTheSameNumbersAndOtherAudioPlays(t *testing.T) {
 	for _, path := range []Path{mbsfn, defaultBearer} {
 		for _, lengths := range [][]int{{40, 40}, {40, 5, 90, 40}, {3, 3, 3}, {2, 100}, {200, 200}} {

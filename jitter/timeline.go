@@ -99,6 +99,7 @@ type timeline struct {
 	// first and top are the lowest and highest sequence numbers of any content.
 	first, top int64
 	codecs     payloadTypes // those known to be audio
+	largest    int          // the longest payload of audio
 
 	newest   position      // of audio
 	heard    clock.Instant // when newest arrived
@@ -217,6 +218,7 @@ func (l *timeline) anchor(transit clock.Instant) {
 // insert queues a copy of an audio packet, at the cost of the oldest if need be.
 func (l *timeline) insert(a *arrival) {
 	l.enqueue(&l.queue, a)
+	l.largest = max(l.largest, len(a.Payload))
 	if l.overfull() {
 		l.drop()
 	}
