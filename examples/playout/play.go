@@ -20,10 +20,16 @@ type call struct {
 	destination netip.AddrPort
 	streams     map[uint32][]*stream // by SSRC
 	buffer      *jitter.Buffer
-	waited      time.Duration // from arrival to play, summed over the frames
-	busy        time.Time     // when the buffer last held a packet
+	arrived     map[packetID]clock.Instant // when the first copy came
+	waited      time.Duration              // from arrival to play, summed over the frames
+	busy        time.Time                  // when the buffer last held a packet
 	active      bool
 	refused     uint64 // packets of talkers that the buffer had no room for
+}
+
+type packetID struct {
+	position
+	ssrc uint32
 }
 
 // play runs the audio clock over the arrivals and writes a row for each frame.
@@ -56,23 +62,27 @@ func play(arrivals []arrival, cfg jitter.Config, rows io.Writer) ([]*call, error
 
 func (c *call) push(a *arrival, cfg jitter.Config) (err error) {
 	if c.buffer == nil {
+		c.arrived = map[packetID]clock.Instant{}
 		if c.buffer, err = jitter.NewBuffer(cfg); err != nil {
 			return err
 		}
 	}
 	c.busy = a.at.Time()
-	// Payloads are opaque to the buffer, so this one carries its arrival time.
+	// The buffer only compares payloads, so the digest can stand in for this one.
 	packet := rtp.Packet{Header: rtp.Header{
 		Version: 2, Marker: a.marker, PayloadType: a.payloadType,
 		SequenceNumber: a.seq, Timestamp: a.timestamp, SSRC: a.ssrc,
 	}}
 	if !a.empty {
-		packet.Payload = binary.BigEndian.AppendUint64(nil, uint64(a.at))
+		packet.Payload = binary.BigEndian.AppendUint64(nil, a.digest)
 	}
+	copies := c.buffer.Stats().Duplicates
 	if err := c.buffer.Push(a.at.Time(), &packet); errors.Is(err, jitter.ErrFull) {
 		c.refused++
 	} else if err != nil {
 		return err
+	} else if c.buffer.Stats().Duplicates == copies {
+		c.arrived[packetID{a.position, a.ssrc}] = a.at
 	}
 	return nil
 }
@@ -84,7 +94,7 @@ func (c *call) pull(now time.Time, rows io.Writer) {
 	c.active = now.Sub(c.busy) < time.Second
 	// A real listener would conceal jitter.KindLost and play comfort noise in jitter.KindSilence.
 	if f := c.buffer.Pull(now); f.Kind == jitter.KindAudio {
-		c.waited += clock.At(now).Sub(clock.Instant(binary.BigEndian.Uint64(f.Payload)))
+		c.waited += clock.At(now).Sub(c.arrived[packetID{position{f.SequenceNumber, f.Timestamp}, f.SSRC}])
 		fmt.Fprintf(rows, "%d,%d,%d\n", now.UnixMicro(), f.SSRC, f.SequenceNumber)
 	}
 }
