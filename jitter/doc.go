@@ -1,40 +1,54 @@
 // Package jitter is a de-jitter buffer for voice that comes over LTE broadcast.
 //
-// An eNB sends once in each scheduling period, in any subframe, so packets
-// reach a phone in clumps up to nearly two periods apart. Those that FEC
-// recovers come later still, and while a call moves between unicast and
-// broadcast each may come twice. A general buffer learns all this by dropping
-// speech. A [Buffer] is told it, as a [Path], and is right from the first word.
+// A base station (eNB) sends broadcast data once in each scheduling period,
+// usually 40ms. Packets therefore reach a phone in clumps, and those that forward
+// error correction (FEC) recovers come later still. A general buffer learns this
+// by dropping speech. A [Buffer] is told it beforehand, as a [Path].
 //
-// To begin, make a Buffer for each call. Give each RTP packet to [Buffer.Push]
-// as it arrives, and call [Buffer.Pull] whenever the audio device wants a frame.
-// The answer is [KindAudio] to decode, a [KindLost] packet to conceal, or
+// Make a Buffer for each call. Give each RTP packet to [Buffer.Push] as it
+// arrives, and call [Buffer.Pull] whenever the audio device wants a frame. The
+// answer is [KindAudio] to decode, a [KindLost] packet to conceal, or
 // [KindSilence].
 //
 // # Delay
 //
-// A packet plays a certain delay after the earliest time at which it could have
-// arrived, rounded up to the next pull. The Path sets the least delay:
+// The Buffer works out when each packet would have arrived if it had been as
+// fast as the fastest recent one. The packet plays a certain delay after that,
+// at the next pull. The Path sets the least delay:
 //
 //	Period + max(21ms, Period - FrameDuration) + Recovery
 //
 // That is 61ms at a period of 40ms and 140ms at one of 80ms, plus Recovery.
 // On unicast it is 30ms plus Recovery.
 //
-// If transit times differ by no more, every packet is in time.
-// If they do, the delay rises until about 7 packets in 1000 are not.
-// [Config.Margin] shifts the balance, and [Config.FixedDelay] turns this off.
+// If packets vary by more than that, the delay rises until only about 7 in 1000
+// are too slow. [Config.Margin] adds to it, and [Config.FixedDelay] fixes it.
+// [Config.LateEntry] lets a phone that joins during speech begin without Recovery.
 //
-// The delay changes in silence. In speech that has none, as clocks drift or
-// after a stall, the Buffer pauses for a frame or drops one; see
-// [Frame.Dropped]. Playout also waits for a late packet that none has overtaken.
+// The delay changes in silence. If speech has none while clocks drift or after
+// the network stalls, the Buffer pauses or drops a packet; see [Frame.Dropped].
+// It also waits for a late packet, unless a later one has already come.
+//
+// # Moving between bearers
+//
+// While a call moves between unicast and broadcast, each packet comes twice,
+// and one bearer may be up to 300ms ahead of the other. Push both copies and
+// call [Buffer.SetPath]. Each frame plays once. A move to the slower bearer
+// costs at most one pause, and a move to the faster one shortens later silences.
 //
 // # Talkers
 //
-// A new SSRC plays as soon as the earlier talker's tail has. A packet whose
-// numbers do not suit its SSRC is held: if another continues it, the sender has
-// restarted and both play; otherwise it is a stray. The Buffer does not mix. Of
-// two who talk at once, the first is heard until it pauses.
+// The Buffer does not mix. A new SSRC plays when the earlier talker has finished
+// or paused. A packet whose numbers do not suit its SSRC is held back. If another
+// continues it, the sender has restarted and both play; otherwise it is discarded
+// as a stray. A sender may restart with the same numbers, if the audio differs.
+//
+// # Telephone events
+//
+// Some packets use a sequence number and add no time to the stream, such as the
+// telephone events of RFC 4733. They need no configuration and do not delay
+// speech. Pull returns such a packet as KindAudio if no speech needs that pull,
+// and otherwise in [Frame.Extra]. Its PayloadType tells it from speech.
 //
 // # Standards
 //
@@ -44,10 +58,12 @@
 //
 // # Limits
 //
-// Payloads are opaque, so any codec and SRTP pass through, and silence is
-// inferred from the headers: a step in the timestamp that ends at a marker or
-// exceeds 120ms. A packet should therefore hold from one FrameDuration to 120ms
-// of audio. A Buffer remembers 16 talkers and holds for each at most MaxDelay of
-// audio and two packets; beyond that the oldest packet goes. It belongs to one
-// goroutine.
+// Payloads are not decoded, so any codec and SRTP pass through. Silence is
+// inferred from the headers: it is a step in the timestamp that exceeds 120ms, or
+// that ends at a marker when the packet before had none. A packet should
+// therefore hold from one FrameDuration to 120ms of audio.
+//
+// A Buffer remembers 16 talkers. For each it holds at most MaxDelay of audio and
+// two packets, and about twice as many packets that add no time. Beyond that it
+// drops the oldest. A Buffer belongs to one goroutine.
 package jitter

@@ -78,6 +78,47 @@ func ExampleBuffer_SetPath() {
 	// broadcast: 181ms
 }
 
+// A talker presses a key while speaking. The event comes in Extra when speech
+// needs the pull, and as the Frame itself when none does.
+func ExampleFrame_telephoneEvents() {
+	const telephoneEvent = 101 // the payload type, from the SDP
+	buffer, err := jitter.NewBuffer(jitter.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	key := func(text string) *rtp.Packet {
+		return &rtp.Packet{Header: rtp.Header{Version: 2, SSRC: 1, PayloadType: telephoneEvent, Timestamp: 640}, Payload: []byte(text)}
+	}
+	sent := [][]*rtp.Packet{{voice(0)}, {voice(1)}, {key("5 is down"), voice(2)}, {key("5 is up")}, nil, nil}
+
+	var now time.Time
+	var sequence uint16
+	for _, packets := range sent {
+		for _, p := range packets {
+			p.SequenceNumber, sequence = sequence, sequence+1
+			if err := buffer.Push(now, p); err != nil {
+				log.Fatal(err)
+			}
+		}
+		frame := buffer.Pull(now)
+		for _, event := range frame.Extra {
+			fmt.Printf("extra: %s\n", event.Payload)
+		}
+		if frame.Kind == jitter.KindAudio && frame.PayloadType == telephoneEvent {
+			fmt.Printf("event: %s\n", frame.Payload)
+		} else if frame.Kind == jitter.KindAudio {
+			fmt.Printf("decode %s\n", frame.Payload)
+		}
+		now = now.Add(20 * ms)
+	}
+	// Output:
+	// decode frame 0
+	// decode frame 1
+	// extra: 5 is down
+	// decode frame 2
+	// event: 5 is up
+}
+
 // A packet of three frames is returned once. Offset then says which to play.
 func ExampleFrame_severalFrames() {
 	buffer, err := jitter.NewBuffer(jitter.Config{FixedDelay: 20 * ms})

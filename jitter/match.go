@@ -107,20 +107,23 @@ func (l *timeline) matchExtra(a *arrival) match {
 // matchCopy grades a packet whose sequence number has arrived before.
 //
 // Another payload under the same numbers means that the sender has restarted.
-// But two bearers may encrypt the same audio differently, so a packet that comes
-// as soon as a copy would is a copy, unless it begins again after the end.
+// But two bearers may encrypt the same audio differently. So a packet that comes
+// as soon as a copy could is a copy, unless it begins again after the end.
 func (l *timeline) matchCopy(a *arrival, seen *receipt) match {
-	lag, soon := l.lag(a), l.reachOfBoth()
-	again := a.seq-l.first < maxRunGap && a.now.Sub(l.heard) > l.cfg.Path.Period+2*l.cfg.FrameDuration
 	a.copy, a.holds = true, seen.holds
-	switch same := seen.digest == a.digest; {
+	lag, soon, same := l.lag(a), l.reachOfBoth(), seen.digest == a.digest
+	restart := lag > l.reach()+maxLead
+	if a.seq-l.first < maxRunGap {
+		restart = lag > soon || a.now.Sub(l.heard) > l.cfg.Path.Period+2*l.cfg.FrameDuration
+	}
+	switch {
 	case seen.timestamp != a.timestamp:
 		return foreign
 	case a.holds != audio && same && a.now.Sub(l.heard) <= soon:
 		return duplicate
 	case a.holds != audio:
 		return belongs
-	case lag.Abs() > l.cfg.memory(), !same && (lag > soon || again):
+	case lag.Abs() > l.cfg.memory(), restart && !same:
 		return foreign
 	case lag > soon, !same, l.probation:
 		return belongs

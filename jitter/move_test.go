@@ -164,6 +164,10 @@ func TestCopiesThatAreEncryptedDifferentlyPlayOnce(t *testing.T) {
 	o := moving(t, Path{}, defaultBearer, 100*ms).hear(t, append(all[:100:100], other...))
 	require.EqualValues(t, 200, o.Played)
 	require.EqualValues(t, 100, o.Duplicates)
+
+	o = hear(t, mbsfn, append(all, broadcast(other[50:], 300*ms, -1)...))
+	require.EqualValues(t, 200, o.Played, "without SetPath")
+	require.EqualValues(t, 150, o.Duplicates)
 }
 
 func TestAStallAfterAMoveIsStillShed(t *testing.T) {
