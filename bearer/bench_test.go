@@ -57,7 +57,7 @@ func BenchmarkSenderVoice(b *testing.B) {
 
 // One operation is one voice packet delivered. A third of them are recovered.
 func BenchmarkReceiverVoice(b *testing.B) {
-	air, r := newLossyAir(b, 1), newPhone(b, loadedBearer(b, 1), msp.Config{}).Receiver
+	air, r := newLossyAir(b, 1), newPhone(b, accept(b, request()), msp.Config{}).Receiver
 	receive(b, r, air.next(batch))
 	inBatches(b, func(n int) func() {
 		heard := air.next(n)
@@ -67,7 +67,7 @@ func BenchmarkReceiverVoice(b *testing.B) {
 }
 
 func TestOnePeriodInThreeCostsALongCallNothing(t *testing.T) {
-	air, r := newLossyAir(t, 1), newPhone(t, loadedBearer(t, 1), msp.Config{}).Receiver
+	air, r := newLossyAir(t, 1), newPhone(t, accept(t, request()), msp.Config{}).Receiver
 	receive(t, r, air.next(batch))
 	require.InDelta(t, batch, r.Stats().Packets, 6, "all but the last periods are delivered")
 	require.Greater(t, r.Stats().FEC.Recovered, uint64(batch/4))

@@ -30,7 +30,7 @@ func init() {
 }
 
 func TestLibrohcRestoresAllThatASenderSends(t *testing.T) {
-	d, err := librohc.NewDecompressor(librohc.Config{})
+	d, err := librohc.NewDecompressor(librohc.Config{MaxCID: int(accept(t, request()).RoHC.MaxCID)})
 	require.NoError(t, err)
 	defer d.Close()
 	s, restored := newBMSC(t, 4), map[bool]uint64{}

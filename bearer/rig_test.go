@@ -222,13 +222,16 @@ func newPhone(tb testing.TB, a bearer.Announcement, mch msp.Config) phone {
 	return phone{tb, reassembler, receiver}
 }
 
-func (p phone) hear(b msp.Block, got func(bearer.Packet)) {
+func (p phone) hear(b msp.Block, got func(bearer.Packet)) { p.hearAt(b.Time, b, got) }
+
+// hearAt gives the Receiver another time than the block's.
+func (p phone) hearAt(now time.Time, b msp.Block, got func(bearer.Packet)) {
 	if err := p.reassembler.Push(b.Time, b.Data); err != nil {
 		p.tb.Fatal(err)
 	}
 	for sdu, ok := p.reassembler.Poll(b.Time); ok; sdu, ok = p.reassembler.Poll(b.Time) {
-		_ = p.Push(b.Time, sdu.Data) // counted in Stats
-		for packet, ok := p.Poll(b.Time); ok; packet, ok = p.Poll(b.Time) {
+		_ = p.Push(now, sdu.Data) // counted in Stats
+		for packet, ok := p.Poll(now); ok; packet, ok = p.Poll(now) {
 			got(packet)
 		}
 	}

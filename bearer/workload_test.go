@@ -9,7 +9,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcx-go/mbms/bearer"
-	"github.com/mcx-go/mbms/rohc"
 	mbmssync "github.com/mcx-go/mbms/sync"
 )
 
@@ -89,13 +88,6 @@ func (v *voiceState) frame(rng *rand.Rand) (size int, marker bool) {
 	return 0, false
 }
 
-// loadedBearer is the default bearer with room for so many calls.
-func loadedBearer(tb testing.TB, calls int) bearer.Announcement {
-	req := request()
-	req.RoHC.MaxCID = rohc.CID(max(15, 3*calls))
-	return accept(tb, req)
-}
-
 // bmsc drives a Sender as an event loop does: at each deadline and each packet.
 type bmsc struct {
 	*bearer.Sender
@@ -104,7 +96,7 @@ type bmsc struct {
 }
 
 func newBMSC(tb testing.TB, calls int) *bmsc {
-	sender, err := bearer.NewSender(bearer.SenderConfig{Announcement: loadedBearer(tb, calls), MaxCalls: calls})
+	sender, err := bearer.NewSender(bearer.SenderConfig{Announcement: accept(tb, request()), MaxCalls: calls})
 	require.NoError(tb, err)
 	return &bmsc{Sender: sender, tb: tb}
 }
