@@ -47,7 +47,7 @@ func TestALimitThatIsNotReachedChangesNothingOnAir(t *testing.T) {
 
 func TestRepairPacketsAreShedBeforeSpeech(t *testing.T) {
 	for _, from := range []time.Duration{0, 20 * ms} {
-		r := limited().run(t, inStep(42, from, 3*time.Second))
+		r := limited().run(t, merge(inStep(42, from, 2*time.Second), floorMessages(42, 6*ms, 2*time.Second)))
 		require.Empty(t, r.missed)
 		require.Empty(t, r.events)
 		require.Zero(t, r.enb.MCH.Overflow)
@@ -65,26 +65,25 @@ func TestTheCallsThatKeepTheirRepairsAreTheMostImportant(t *testing.T) {
 }
 
 func TestTheNewestCallsAreShedAndFloorControlPasses(t *testing.T) {
-	const calls, length = 80, 3 * time.Second
-	for _, step := range []time.Duration{6 * ms, 37 * ms, 0} { // spread, clumped, and all at once
-		floor := floorMessages(calls, step, length)
-		for i := range floor {
-			floor[i].at += 200 * ms
-		}
-		r := limited().run(t, merge(inStep(calls, 0, length), floor))
+	const calls, length = 80, 2 * time.Second
+	for i := range 6 {
+		step := []time.Duration{6 * ms, 37 * ms, 0}[i/2] // spread, clumped, and all at once
+		r := limited().run(t, merge(inStep(calls, time.Duration(i%2)*20*ms, length), floorMessages(calls, step, length)))
 		require.Zero(t, r.enb.MCH.Overflow)
 		missed := r.missedAfter(calls, 0)
 		require.Len(t, r.missed, len(missed), "only voice is missing")
 		whole := calls - len(missed)
-		require.GreaterOrEqual(t, whole, 44, "step %v", step)
+		if step != 0 {
+			require.GreaterOrEqual(t, whole, 44, "step %v", step)
+			require.LessOrEqual(t, r.delay[bearer.KindControl], 100*ms)
+		} else { // the messages are more than a period, and meet the calls' opening full headers
+			require.GreaterOrEqual(t, whole, 42)
+		}
 		require.Equal(t, numbers(whole, calls), missed)
 		for _, call := range missed {
 			shed, at := r.eventsOf(call)
 			require.Equal(t, []bool{true, false}[:len(shed)], shed, "call %d does not flap", call)
-			require.LessOrEqual(t, at[0]-r.missed[callAddress(call)][0], 80*ms)
-		}
-		if step != 0 {
-			require.LessOrEqual(t, r.delay[bearer.KindControl], 63*ms)
+			require.LessOrEqual(t, at[0]-r.missed[callAddress(call)][0], 160*ms)
 		}
 	}
 }
@@ -146,6 +145,50 @@ func TestCallsThatPauseMakeNoneFlap(t *testing.T) {
 		shed, _ := r.eventsOf(call)
 		require.LessOrEqual(t, len(shed), 2, "call %d", call)
 	}
+}
+
+func TestAStallOfTheSenderShedsNoCall(t *testing.T) {
+	for _, stall := range []time.Duration{1000 * ms, 1010 * ms, 1019 * ms, 1035 * ms} {
+		inputs := inStep(40, 0, 2*time.Second)
+		a := accept(t, request())
+		n := newNetwork(t, bearer.SenderConfig{Announcement: a, PeriodBytes: defaultPeriodBytes}, msp.Config{})
+		var queued []input
+		p, heard := newPhone(t, a, n.mch), 0
+		n.restarted, n.hear = true, func(b msp.Block) { p.hear(b, func(bearer.Packet) { heard++ }) }
+		for _, in := range inputs {
+			if in.at < stall || in.at >= stall+60*ms {
+				for _, late := range queued {
+					require.NoError(t, n.sender.Push(t0.Add(stall+60*ms), late.packet(t)))
+				}
+				queued = nil
+				require.NoError(t, n.send(t0.Add(in.at), in.packet(t)))
+				continue
+			}
+			if queued == nil {
+				n.runTo(t0.Add(stall))
+			}
+			for b, ok := n.enb.Poll(t0.Add(in.at)); ok; b, ok = n.enb.Poll(t0.Add(in.at)) {
+				n.hear(b)
+			}
+			queued = append(queued, in)
+		}
+		n.runTo(t0.Add(3 * time.Second))
+		require.Zero(t, n.sender.Stats().ShedVoice, stall)
+		require.Equal(t, len(inputs), heard, stall)
+	}
+}
+
+func TestALimitedBearerLosesLittleToRandomBlockLoss(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 14))
+	a, inputs := accept(t, request()), inStep(29, 0, 4*time.Second)
+	blocks := newNetwork(t, bearer.SenderConfig{Announcement: a, PeriodBytes: defaultPeriodBytes}, msp.Config{}).broadcast(inputs)
+	const phones = 60
+	var heard uint64
+	for range phones {
+		_, stats := voice(t, a, msp.Config{}, blocks, func(int) bool { return rng.IntN(20) == 0 })
+		heard += stats.Packets
+	}
+	require.Less(t, 1-float64(heard)/float64(phones*len(inputs)), 0.005)
 }
 
 func TestACallThatCanNeverFitCostsTheOthersNoSpeech(t *testing.T) {
@@ -214,7 +257,9 @@ func TestWhatALimitedSenderRefuses(t *testing.T) {
 func TestAShedCallThatIsForgottenIsReportedBack(t *testing.T) {
 	n := newNetwork(t, bearer.SenderConfig{Announcement: accept(t, request()), PeriodBytes: 200}, msp.Config{})
 	n.broadcast(newTalker(0, false).frames(50, 100).sent)
-	n.runTo(t0.Add(40 * time.Second))
+	n.runTo(t0.Add(9 * time.Minute))
+	require.Equal(t, 1, n.sender.Stats().ShedCalls)
+	n.runTo(t0.Add(11 * time.Minute))
 	for _, shed := range []bool{true, false} {
 		e, _ := n.sender.PollEvent()
 		require.Equal(t, bearer.CallEvent{Call: callAddress(0), Shed: shed}, e)

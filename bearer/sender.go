@@ -70,6 +70,8 @@ type Sender struct {
 
 	sequences clock.Grid    // the times at which SYNC closes one
 	periods   clock.Grid    // and a period, numbered as they go on air
+	allowance time.Duration // from the close of a period until it goes on air
+	missed    bool          // the last period was closed later than that
 	now       time.Time     // of the latest Push or Poll
 	latest    clock.Instant // the same
 	end       clock.Instant // of the open sequence
@@ -170,7 +172,7 @@ func (s *Sender) leap(now time.Time, t clock.Instant) {
 	switch {
 	case s.end == math.MinInt64:
 	case t >= periodEnd:
-		s.closePeriod(periodEnd - 1)
+		s.closePeriod(periodEnd, t)
 	case t >= s.end:
 		s.sweep(s.end - 1)
 	case s.latest.Sub(t) <= s.period:
@@ -190,28 +192,37 @@ func (s *Sender) leap(now time.Time, t clock.Instant) {
 	s.now, s.latest, s.endTime, s.drained = now, t, s.end.Time(), false
 }
 
-// closePeriod sends what is still due at t, a period's last instant.
-func (s *Sender) closePeriod(t clock.Instant) {
-	if s.sweep(t); s.limiter != nil {
-		s.now, s.latest = t.Time(), t
+// closePeriod sends what is still due in the period that ended at end.
+func (s *Sender) closePeriod(end, now clock.Instant) {
+	if s.sweep(end - 1); s.limiter == nil {
+		return
+	}
+	// After a stall, what is held goes into the period that has closed last. If even
+	// that is on air already it waits, but only once, in case the caller is always late.
+	end = s.periods.Start(s.periods.Index(now))
+	if s.missed = !s.missed && now.Sub(end) > s.allowance; !s.missed {
+		s.now, s.latest = (end - 1).Time(), end-1
 		s.limiter.Flush()
 	}
 }
 
-// send compresses a packet and stamps it. It returns the packet's size on air.
-func (s *Sender) send(packet []byte, flow *rohc.Flow) (size int, err error) {
+// send compresses a packet and stamps it.
+func (s *Sender) send(packet []byte, flow *rohc.Flow) (err error) {
 	if s.compressor != nil {
-		at := s.now
-		if s.unaligned {
-			at = s.latest.Add(-s.shift).Time()
-		}
-		if s.compressed, err = s.compressor.CompressFlow(at, s.compressed[:0], packet, flow); err != nil {
-			return 0, fmt.Errorf("%w: %w", ErrMalformed, err)
+		if s.compressed, err = s.compressor.CompressFlow(s.compressorTime(), s.compressed[:0], packet, flow); err != nil {
+			return fmt.Errorf("%w: %w", ErrMalformed, err)
 		}
 		packet = s.compressed
 	}
 	if err = s.packer.Push(s.now, packet); err != nil {
-		return 0, fmt.Errorf("%w: %w", ErrFull, err)
+		return fmt.Errorf("%w: %w", ErrFull, err)
 	}
-	return len(packet), nil
+	return nil
+}
+
+func (s *Sender) compressorTime() time.Time {
+	if s.unaligned {
+		return s.latest.Add(-s.shift).Time()
+	}
+	return s.now
 }

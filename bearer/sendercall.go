@@ -31,6 +31,12 @@ type sendingCall struct {
 	protectedCall
 }
 
+// shedLinger is how long a shed call is remembered. It may be silent only because it
+// has moved to unicast, and forgetting it brings it back, room or not.
+const shedLinger = 10 * time.Minute
+
+func (c *sendingCall) isShed() bool { return c.limit != nil && c.limit.Shed() }
+
 // appointment says when a call next has work, or is to be forgotten. They are
 // kept in one array, so that finding those that are due touches no other call.
 type appointment struct {
@@ -110,7 +116,7 @@ func (s *Sender) level(c *sendingCall) {
 	switch {
 	case c.talking:
 		c.refreshPhase, c.blockPhase = c.refreshes.Settle(c.refreshPhase, s.filling), s.blocks.Settle(c.blockPhase, s.filling)
-	case s.latest.Sub(c.lastVoice) > s.pause || c.limit != nil && c.limit.Shed():
+	case s.latest.Sub(c.lastVoice) > s.pause || c.isShed():
 		return
 	default:
 		// Its first full block begins now, and a phase that agrees with that costs nothing.
@@ -138,6 +144,8 @@ func (s *Sender) appoint(c *sendingCall) {
 	at := c.lastVoice.Add(s.linger)
 	if c.talking {
 		at = c.lastVoice.Add(2 * s.pause)
+	} else if c.isShed() {
+		at = max(at, c.lastVoice.Add(shedLinger))
 	}
 	if s.fec != nil {
 		if due, busy := c.encoder.Deadline(); busy {
@@ -173,8 +181,7 @@ func (s *Sender) forget(c *sendingCall) {
 	s.agenda[c.place], s.agenda[last] = s.agenda[last], appointment{}
 	s.agenda, s.recent = s.agenda[:last], nil
 	addEncoderStats(&s.stats.FEC, c.encoder.Stats())
-	if c.limit != nil {
+	if delete(s.calls, c.to); c.limit != nil {
 		s.limiter.Remove(c.limit)
 	}
-	delete(s.calls, c.to)
 }

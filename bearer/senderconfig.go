@@ -112,7 +112,8 @@ func (s *Sender) setUpSYNC(cfg mbmssync.PackerConfig) (err error) {
 	if s.period%cfg.Sequence != 0 {
 		return fmt.Errorf("%w: SYNC.Sequence %v does not divide the period %v", ErrConfig, cfg.Sequence, s.period)
 	}
-	first := clock.At(cfg.Epoch).Add(-cmp.Or(cfg.Delay, mbmssync.DefaultDelay) - s.period)
+	s.allowance = cmp.Or(cfg.Delay, mbmssync.DefaultDelay)
+	first := clock.At(cfg.Epoch).Add(-s.allowance - s.period)
 	s.periods, s.sequences = clock.Grid{Epoch: first, Step: s.period}, clock.Grid{Epoch: first, Step: cfg.Sequence}
 	return nil
 }

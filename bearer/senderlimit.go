@@ -48,10 +48,10 @@ func (s *Sender) SetPriority(call netip.AddrPort, priority Priority) error {
 // returns false, whenever Poll has returned false and after SetPriority. The Sender
 // keeps the latest two events for each of MaxCalls, in all.
 //
-// A call is shed as soon as one of its packets cannot go within one period of its
-// own. It is back, after one second at the least, when there is room for it with
-// some to spare, whether or not its voice still comes. A shed call that is forgotten
-// for its silence is reported as back too.
+// A call is shed when one of its packets has found no room for 120 ms. It is back,
+// after one second at the least, when there is room for it with some to spare,
+// whether or not its voice still comes. A shed call that sends nothing for ten
+// minutes is forgotten, and reported as back too.
 func (s *Sender) PollEvent() (CallEvent, bool) {
 	if s.events.Len() == 0 {
 		return CallEvent{}, false
@@ -62,16 +62,27 @@ func (s *Sender) PollEvent() (CallEvent, bool) {
 // limitedSender is a Sender as its limiter sees it.
 type limitedSender struct{ *Sender }
 
-func (s limitedSender) Send(p *shed.Packet) int {
-	size, err := s.send(p.Data, &p.Flow)
-	if err != nil {
+func (s limitedSender) Compress(dst []byte, p *shed.Packet) []byte {
+	if s.compressor == nil {
+		return append(dst, p.Data...)
+	}
+	dst, _ = s.compressor.CompressFlow(s.compressorTime(), dst, p.Data, &p.Flow) // Send counts a failure, which leaves nothing
+	return dst
+}
+
+func (s limitedSender) Send(packet []byte) {
+	if s.packer.Push(s.now, packet) != nil {
 		s.stats.Dropped++
 	}
-	return size
 }
 
 func (s limitedSender) Changed(c *sendingCall, isShed bool) {
-	if s.rest(c); s.events.Len()/2 >= s.maxCalls {
+	s.rest(c)
+	if !isShed && s.calls[c.to] == c {
+		c.lastVoice = s.latest // its voice may need time to come back
+		s.appoint(c)
+	}
+	if s.events.Len()/2 >= s.maxCalls {
 		s.events.Pop()
 	}
 	*s.events.Push() = CallEvent{Call: c.to, Shed: isShed}
@@ -81,7 +92,7 @@ func (s limitedSender) Changed(c *sendingCall, isShed bool) {
 
 func (s *Sender) sendVoice(c *sendingCall, packet []byte) (err error) {
 	if s.limiter == nil {
-		_, err = s.send(packet, &c.voice)
+		err = s.send(packet, &c.voice)
 	} else {
 		s.limiter.HoldVoice(c.limit, &shed.Packet{Data: packet, Flow: c.voice, Growth: s.growth(packet)})
 	}
@@ -90,7 +101,7 @@ func (s *Sender) sendVoice(c *sendingCall, packet []byte) (err error) {
 
 func (s *Sender) sendRepair(c *sendingCall, packet []byte) (err error) {
 	if s.limiter == nil {
-		_, err = s.send(packet, &c.repair)
+		err = s.send(packet, &c.repair)
 	} else {
 		s.limiter.HoldRepair(c.limit, &shed.Packet{Data: packet, Flow: c.repair, Growth: s.growth(packet)})
 	}
@@ -99,7 +110,7 @@ func (s *Sender) sendRepair(c *sendingCall, packet []byte) (err error) {
 
 func (s *Sender) sendControl(packet []byte, flow *rohc.Flow) (err error) {
 	if s.limiter == nil {
-		_, err = s.send(packet, flow)
+		err = s.send(packet, flow)
 	} else if !s.limiter.HoldControl(&shed.Packet{Data: packet, Flow: *flow, Growth: s.growth(packet)}) {
 		err = fmt.Errorf("%w: control messages come faster than PeriodBytes can carry", ErrFull)
 	}
@@ -108,7 +119,7 @@ func (s *Sender) sendControl(packet []byte, flow *rohc.Flow) (err error) {
 
 func (s *Sender) sendOther(packet []byte, flow *rohc.Flow) (err error) {
 	if s.limiter == nil {
-		_, err = s.send(packet, flow)
+		err = s.send(packet, flow)
 	} else {
 		s.limiter.HoldOther(&shed.Packet{Data: packet, Flow: *flow, Growth: s.growth(packet)})
 	}

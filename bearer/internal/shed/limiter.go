@@ -8,9 +8,9 @@
 //  4. packets that are neither voice nor control
 //  5. the other calls' repair packets, in the same order of calls
 //
-// Voice that does not fit waits for one period, which smooths over the peaks that
-// uneven arrival and the start of many calls make. If it does not fit then, its call
-// is shed: none of its packets is sent until a review finds room for it (review.go).
+// Voice that does not fit waits for a later period, which smooths over the peaks that
+// a stall or the start of many calls makes. If it has waited too long, its call is
+// shed: none of its packets is sent until a review finds room for it (review.go).
 package shed
 
 import (
@@ -23,14 +23,16 @@ import (
 )
 
 const (
-	// controlShare limits the control messages that go ahead of voice to an eighth of
-	// the period, or an eighth of those waiting if that is more. The rest follow the
-	// voice or wait. So a message for every group at once sheds no call, while
-	// lasting control traffic displaces as much voice as it needs to.
+	// maxWait is how long voice may wait. A call begins with two periods of full
+	// headers, and a stall of 60 ms takes about as long to work off.
+	maxWait = 120 * time.Millisecond
+	// The control messages that go ahead of voice are limited to an eighth of the
+	// period, or an eighth of those waiting if that is more. The rest follow the voice
+	// or wait. So a message for every group at once sheds few calls, while lasting
+	// control traffic displaces as much voice as it needs to.
 	controlShare = 8
-	// The queues' bounds, in periods' worth of uncompressed packets. Voice is half its
-	// size after compression, and may be held for two periods.
-	maxControlPeriods, maxVoicePeriods = 32, 8
+	// The queues' bounds, in periods' worth of uncompressed packets.
+	maxControlPeriods, maxVoicePeriods = 32, 16
 	// maxSaving is more than compression takes off a packet, but for rare CSRC lists.
 	maxSaving = 60 * airtime.Byte
 )
@@ -43,8 +45,10 @@ const Emergency Priority = math.MaxUint8
 
 // Bearer is what a Limiter sends on. T identifies a call.
 type Bearer[T any] interface {
-	// Send compresses and sends a packet, and returns its size on air.
-	Send(*Packet) int
+	// Compress appends to dst the packet as it goes on air.
+	Compress(dst []byte, p *Packet) []byte
+	// Send sends what Compress has made, and copies it.
+	Send([]byte)
 	// Changed reports that a call has been shed, or is back.
 	Changed(call T, shed bool)
 }
@@ -78,6 +82,12 @@ type Limiter[T any] struct {
 	serial         uint64
 	control, other queue
 	room           airtime.Cost // left in the period that is being laid out
+	// later has that period's compressed packets that are not the first of their queue,
+	// and ends says where each stops. They go after all the first ones. That puts a
+	// call's two frames in different transport blocks, if the period has several, and
+	// nearly halves what random losses of blocks cost after FEC.
+	later []byte
+	ends  []int
 	review
 	stats Stats
 }
@@ -134,13 +144,13 @@ func (l *Limiter[T]) rank(c *Call[T]) int {
 
 // HoldControl copies a control message. It returns false if too many are waiting.
 func (l *Limiter[T]) HoldControl(p *Packet) bool {
-	return l.control.hold(p, l.periods(maxControlPeriods))
+	return l.control.hold(p, l.now, l.periods(maxControlPeriods))
 }
 
 // HoldVoice copies a call's voice packet, or drops it if the call is shed.
 func (l *Limiter[T]) HoldVoice(c *Call[T], p *Packet) {
 	c.packets++
-	if c.offered += int64(p.cost()); c.shed || !c.voice.hold(p, l.periods(maxVoicePeriods)) {
+	if c.offered += int64(p.cost()); c.shed || !c.voice.hold(p, l.now, l.periods(maxVoicePeriods)) {
 		l.stats.Voice++
 	}
 }
@@ -151,14 +161,14 @@ func (l *Limiter[T]) HoldRepair(c *Call[T], p *Packet) {
 		c.packets++
 		c.offered += int64(p.cost())
 	}
-	if c.shed || !c.repairs.hold(p, l.periods(maxVoicePeriods)) {
+	if c.shed || !c.repairs.hold(p, l.now, l.periods(maxVoicePeriods)) {
 		l.stats.Repairs++
 	}
 }
 
 // HoldOther copies a packet that belongs to no call, or drops it if too many wait.
 func (l *Limiter[T]) HoldOther(p *Packet) {
-	if !l.other.hold(p, l.periods(maxVoicePeriods)) {
+	if !l.other.hold(p, l.now, l.periods(maxVoicePeriods)) {
 		l.stats.Other++
 	}
 }
@@ -183,9 +193,17 @@ func (l *Limiter[T]) Flush() {
 	allOnAir := l.sendVoice(ordinary)
 	l.controlUsed += int64(l.send(&l.control, l.budget))
 	l.send(&l.other, l.budget)
-	l.stats.Other += l.other.drop(l.other.overdue)
-	l.other.overdue = l.other.packets.Len()
+	for ; l.other.overdue(l.now); l.stats.Other++ {
+		l.other.pop()
+	}
 	l.sendRepairs(ordinary, allOnAir)
+
+	start := 0
+	for _, end := range l.ends {
+		l.bearer.Send(l.later[start:end])
+		start = end
+	}
+	l.later, l.ends = l.later[:0], l.ends[:0]
 	l.endPeriod()
 }
 
@@ -200,11 +218,10 @@ func (l *Limiter[T]) sendVoice(calls []*Call[T]) (allOnAir bool) {
 			used := l.send(q, l.budget)
 			l.noteSaving(n-q.packets.Len(), before-q.cost-used)
 		}
-		if q.overdue > 0 {
-			l.stats.Voice += q.dropAll()
+		if q.overdue(l.now) {
+			l.stats.Voice += q.drop()
 			l.setShed(c, true)
 		}
-		q.overdue = q.packets.Len()
 		allOnAir = allOnAir && (!c.shed || c.silent())
 	}
 	return allOnAir
@@ -217,7 +234,7 @@ func (l *Limiter[T]) sendRepairs(calls []*Call[T], allowed bool) {
 		if allowed && !c.shed {
 			l.send(&c.repairs, l.budget)
 		}
-		l.stats.Repairs += c.repairs.dropAll()
+		l.stats.Repairs += c.repairs.drop()
 	}
 }
 
@@ -228,7 +245,14 @@ func (l *Limiter[T]) send(q *queue, share airtime.Cost) (used airtime.Cost) {
 		if p := q.packets.At(0); airtime.Packet(len(p.Data)+p.Growth) > l.room-used {
 			break
 		}
-		used += airtime.Packet(l.bearer.Send(q.pop()))
+		start, atOnce := len(l.later), used == 0 || q == &l.control || q == &l.other
+		l.later = l.bearer.Compress(l.later, q.pop())
+		if used += airtime.Packet(len(l.later) - start); atOnce {
+			l.bearer.Send(l.later[start:])
+			l.later = l.later[:start]
+		} else {
+			l.ends = append(l.ends, len(l.later))
+		}
 	}
 	l.room -= used
 	return used

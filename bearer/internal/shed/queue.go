@@ -1,6 +1,8 @@
 package shed
 
 import (
+	"time"
+
 	"github.com/mcx-go/mbms/internal/airtime"
 	"github.com/mcx-go/mbms/internal/ring"
 	"github.com/mcx-go/mbms/rohc"
@@ -18,36 +20,43 @@ type Packet struct {
 
 func (p *Packet) cost() airtime.Cost { return airtime.Packet(len(p.Data)) }
 
-// queue holds packets until their period is laid out.
+// queue holds packets until there is room for them.
 type queue struct {
-	packets ring.Queue[Packet]
+	packets ring.Queue[heldPacket]
 	cost    airtime.Cost // of them all, uncompressed
-	overdue int          // how many of the oldest have waited a period already
+}
+
+type heldPacket struct {
+	Packet
+	since time.Duration // on the Limiter's clock
 }
 
 // hold copies a packet, unless the queue would then cost more than limit.
-func (q *queue) hold(p *Packet, limit airtime.Cost) bool {
+func (q *queue) hold(p *Packet, now time.Duration, limit airtime.Cost) bool {
 	if q.cost+p.cost() > limit {
 		return false
 	}
 	slot := q.packets.Push()
-	slot.Data, slot.Flow, slot.Growth = append(slot.Data[:0], p.Data...), p.Flow, p.Growth
+	slot.Data, slot.Flow, slot.Growth, slot.since = append(slot.Data[:0], p.Data...), p.Flow, p.Growth, now
 	q.cost += p.cost()
 	return true
 }
 
 func (q *queue) pop() *Packet {
-	p := q.packets.Pop()
-	q.cost, q.overdue = q.cost-p.cost(), max(q.overdue-1, 0)
+	p := &q.packets.Pop().Packet
+	q.cost -= p.cost()
 	return p
 }
 
-// drop discards the n oldest packets, and returns n for counting.
-func (q *queue) drop(n int) uint64 {
-	for range n {
-		q.pop()
-	}
-	return uint64(n)
+// overdue reports whether the oldest packet has waited for as long as any may.
+func (q *queue) overdue(now time.Duration) bool {
+	return q.packets.Len() > 0 && now-q.packets.At(0).since >= maxWait
 }
 
-func (q *queue) dropAll() uint64 { return q.drop(q.packets.Len()) }
+// drop discards the packets, and returns how many there were.
+func (q *queue) drop() uint64 {
+	n := q.packets.Len()
+	q.packets.Clear()
+	q.cost = 0
+	return uint64(n)
+}
