@@ -272,9 +272,7 @@ func (c *Client) GroupStats(group GroupID) (GroupStats, bool) {
 		return GroupStats{}, false
 	}
 	stats := g.stats
-	if g.buffer != nil {
-		stats.Jitter = g.buffer.Stats()
-	}
+	stats.Jitter = g.jitterStats()
 	return stats, true
 }
 

@@ -14,9 +14,11 @@ import (
 // decodes a call's share of them when its Map arrives.
 
 const (
-	// backlogSpan is about what a de-jitter buffer holds behind a bearer with FEC.
-	backlogSpan = 200 * time.Millisecond
-	// maxBacklog is the packets of that span on a bearer with 100 calls.
+	// backlogSpan is how old a packet may be and still be used. It is no more than a
+	// de-jitter buffer holds on the default bearer, so such speech is not late. Older
+	// packets are kept for one refresh interval, for the sake of their full headers.
+	backlogSpan = 150 * time.Millisecond
+	// maxBacklog is the packets of that time on a bearer with 50 calls.
 	maxBacklog = 1024
 	// maxCatchUps bounds the extra work when many groups are mapped at once.
 	maxCatchUps = 8
@@ -28,7 +30,11 @@ type radioPacket struct {
 }
 
 func (b *clientBearer) remember(now time.Time, packet []byte) {
-	if n := b.backlog.Len(); n > 0 && !b.backlog.At(n-1).at.Equal(now) {
+	if !now.Equal(b.heard) { // the packets of a transport block share their time
+		if now.Sub(b.heard).Abs() >= absence {
+			b.heardSince = now
+		}
+		b.heard = now
 		b.forget(now)
 	}
 	if b.backlog.Len() == maxBacklog {
@@ -39,9 +45,17 @@ func (b *clientBearer) remember(now time.Time, packet []byte) {
 }
 
 func (b *clientBearer) forget(now time.Time) {
-	for b.backlog.Len() > 0 && now.Sub(b.backlog.At(0).at).Abs() > backlogSpan {
+	for b.backlog.Len() > 0 && now.Sub(b.backlog.At(0).at).Abs() > backlogSpan+b.refresh() {
 		b.backlog.Pop()
 	}
+}
+
+// refresh is the time between full headers, or zero if that is not known.
+func (b *clientBearer) refresh() time.Duration {
+	if b.announcement.RoHC == nil {
+		return 0
+	}
+	return b.announcement.RoHC.Refresh
 }
 
 // startCatchUp decodes the backlog for a new mapping. The bearer's Receiver cannot
@@ -52,11 +66,11 @@ func (c *Client) startCatchUp(now time.Time, m *mapping) {
 	if b.forget(now); !m.bound || len(b.catchingUp) == maxCatchUps {
 		return
 	}
-	m.catchUp, _ = newReceiver(b.announcement) // SetBearer has made one
-	m.catchUpEnds, b.catchingUp = now.Add(2*b.lag()), append(b.catchingUp, m)
-	if b.announcement.RoHC != nil {
-		m.catchUpEnds = m.catchUpEnds.Add(2 * b.announcement.RoHC.Refresh)
+	receiver, err := newReceiver(b.announcement)
+	if err != nil {
+		return
 	}
+	m.catchUp, m.catchUpEnds, b.catchingUp = receiver, now.Add(2*b.lag()+2*b.refresh()), append(b.catchingUp, m)
 	for _, address := range m.addresses() {
 		follow(m.catchUp, address)
 	}
@@ -71,14 +85,17 @@ func (c *Client) startCatchUp(now time.Time, m *mapping) {
 		m.decode(old.at, old.data, func(p bearer.Packet) {
 			if mayBeUnmap(p) {
 				past = past[:0] // what came before was an earlier call, perhaps another group's
-			} else {
+			} else if now.Sub(old.at) <= backlogSpan {
 				p.Payload = slices.Clone(p.Payload)
 				past = append(past, heard{old.at, p})
 			}
 		})
 	}
 	for _, p := range past {
-		_ = c.hearMapped(p.at, m, p.Packet) // counted in Stats
+		// If another path has brought voice since, the buffer cannot go back either.
+		if p.Kind != bearer.KindVoice || !p.at.Before(m.call.heard) {
+			_ = c.hearMapped(p.at, m, p.Packet) // counted in Stats
+		}
 	}
 }
 

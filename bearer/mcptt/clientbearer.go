@@ -22,6 +22,8 @@ type clientBearer struct {
 	receiver     *bearer.Receiver
 	jitter       jitter.Config
 	bound        map[netip.AddrPort]*mapping // by voice and by floor control address
+	// The latest packet, and the first since the phone was last out of coverage.
+	heard, heardSince time.Time
 
 	backlog    ring.Queue[radioPacket]
 	catchingUp []*mapping
@@ -97,10 +99,12 @@ func (c *Client) bearer(tmgi floorctl.TMGI) *clientBearer {
 }
 
 func newReceiver(a bearer.Announcement) (*bearer.Receiver, error) {
-	return bearer.NewReceiver(bearer.ReceiverConfig{Announcement: a})
+	return bearer.NewReceiver(bearer.ReceiverConfig{Announcement: a, Selective: true})
 }
 
-func follow(r *bearer.Receiver, address netip.AddrPort) {}
+// follow cannot fail: a Receiver follows 4096 addresses, and a Client has at most
+// two for each of its groups.
+func follow(r *bearer.Receiver, address netip.AddrPort) { _ = r.Follow(address) }
 
 // Push takes one packet of a bearer from the radio (an RLC SDU, as from
 // msp.Reassembler), and copies what it keeps.

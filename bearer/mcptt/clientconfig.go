@@ -22,8 +22,8 @@ type ClientConfig struct {
 	// also skips the SSRC that a Floor Granted assigns. The default is random.
 	SSRC uint32
 
-	// Jitter configures each group's de-jitter buffer. The Client sets its Path,
-	// and by default takes its ClockRate from the announcements.
+	// Jitter configures each group's de-jitter buffer. The Client sets its Path and
+	// LateEntry, and by default takes its ClockRate from the announcements.
 	Jitter jitter.Config
 	// Protector applies SRTP and SRTCP. Without one, datagrams are taken as they are.
 	Protector Protector

@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"time"
@@ -11,9 +12,14 @@ import (
 	"github.com/mcx-go/mbms/internal/sipuri"
 )
 
-// talkerTimeout is how long a Client shows a talker of whom it hears nothing: the
-// default of timer T103 (end of RTP media) in TS 24.380.
-const talkerTimeout = 4 * time.Second
+const (
+	// talkerTimeout is how long a Client shows a talker of whom it hears nothing: the
+	// default of timer T103 (end of RTP media) in TS 24.380.
+	talkerTimeout = 4 * time.Second
+	// moveTimeout takes its place after an Unmap. The call has then ended, unless it
+	// turns up on another path.
+	moveTimeout = time.Second
+)
 
 // floor is what a Client has told its application of a group's floor.
 type floor struct {
@@ -22,8 +28,7 @@ type floor struct {
 	talkerSSRC    floorctl.Optional[uint32]
 	talkerExpires clock.Instant
 	ownSSRC       floorctl.Optional[uint32] // from the last Floor Granted
-	// Until unicastEnds the call may go on by unicast, so an Unmap does not end it.
-	unicastEnds clock.Instant
+	lastTaken     []byte                    // without its SSRC and number
 }
 
 // Send takes a floor control message of this user, such as a Floor Request, and
@@ -76,7 +81,6 @@ func (c *Client) hearControl(g *call, a arrival, datagram []byte) (first error) 
 		case err != nil:
 			c.stats.Malformed++
 		case a.mapping == nil && ok:
-			g.unicastEnds = c.clock.Now().Add(talkerTimeout)
 			err = c.hearFloor(g, a, floorctl.PathUnicast, message)
 		case a.mapping == nil || a.mapping.ended:
 		case !ok:
@@ -96,7 +100,7 @@ func (c *Client) hearControl(g *call, a arrival, datagram []byte) (first error) 
 func (c *Client) hearFloor(g *call, a arrival, path floorctl.Path, b []byte) error {
 	m, now := &c.message, c.clock.Now()
 	fresh, err := c.tracker.Push(c.clock.Time(now), g.id, path, m)
-	if fresh {
+	if fresh = fresh && !c.isSameTalker(g, *m); fresh {
 		c.changeFloor(g, m)
 		slot := c.emit(Event{Kind: EventFloor, Group: g.id, Talker: g.talker})
 		err = slot.message.Unmarshal(b)
@@ -111,6 +115,20 @@ func (c *Client) hearFloor(g *call, a arrival, path floorctl.Path, b []byte) err
 		err = cmp.Or(err, c.send(g, m.Ack(floorctl.SourceParticipant, c.cfg.SSRC)))
 	}
 	return err
+}
+
+// isSameTalker reports whether m is a Floor Taken that says what the application
+// already knows, and otherwise remembers it. The Tracker passes one from a server
+// that has restarted, since without the voice it cannot tell that from a new call.
+func (c *Client) isSameTalker(g *call, m floorctl.Message) bool {
+	if m.Type != floorctl.FloorTaken {
+		return false
+	}
+	m.SSRC, m.Sequence, m.AckRequested = 0, floorctl.Optional[floorctl.Sequence]{}, false
+	c.scratch, _ = m.Append(c.scratch[:0])
+	same := g.taken && len(c.scratch) > 0 && bytes.Equal(c.scratch, g.lastTaken)
+	g.lastTaken = append(g.lastTaken[:0], c.scratch...)
+	return same
 }
 
 func (c *Client) changeFloor(g *call, m *floorctl.Message) {
@@ -128,6 +146,7 @@ func (c *Client) changeFloor(g *call, m *floorctl.Message) {
 		if m.UserID.Equal(g.talker) {
 			g.talker, g.talkerSSRC = "", floorctl.Optional[uint32]{}
 		}
+		g.lastTaken = g.lastTaken[:0]
 	case floorctl.FloorRevoke:
 		if !g.taken {
 			g.talker = ""

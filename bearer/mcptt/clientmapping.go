@@ -19,7 +19,9 @@ type mapping struct {
 	call       *call
 	bearer     *clientBearer
 	subchannel floorctl.Subchannel
+	began      time.Time
 	expires    clock.Instant
+	voice      path
 
 	// An Unmap can overtake the last words, which FEC holds back or rebuilds. So
 	// a mapping that has ended lingers, for the last talker's voice alone.
@@ -31,9 +33,11 @@ type mapping struct {
 	catchUpEnds time.Time
 }
 
-func (m *mapping) addresses() [2]netip.AddrPort {
-	return [...]netip.AddrPort{m.subchannel.Media(), m.subchannel.Floor()}
+func addresses(s floorctl.Subchannel) [2]netip.AddrPort {
+	return [...]netip.AddrPort{s.Media(), s.Floor()}
 }
+
+func (m *mapping) addresses() [2]netip.AddrPort { return addresses(m.subchannel) }
 
 func (m *mapping) floorOnly() bool { return m.subchannel.AudioLine == 0 }
 
@@ -90,7 +94,7 @@ func (c *Client) hearMap(via *clientBearer, message *floorctl.SubchannelMessage)
 		return
 	}
 	// Whichever group the Map is for, no other has these addresses any more.
-	for _, address := range [...]netip.AddrPort{message.Subchannel.Media(), message.Subchannel.Floor()} {
+	for _, address := range addresses(message.Subchannel) {
 		if other := b.bound[address]; other != nil && other.call != g {
 			c.unmap(other)
 			c.unbind(other)
@@ -103,24 +107,24 @@ func (c *Client) hearMap(via *clientBearer, message *floorctl.SubchannelMessage)
 	switch {
 	case m != nil && m.ended && via != b && now < m.expires.Add(2*via.jitter.Path.Period-b.lag()):
 		return // it may have been sent before the Unmap, on a slower bearer
-	case m == nil || m.subchannel != message.Subchannel:
+	case m == nil || m.addresses() != addresses(message.Subchannel):
 		if m != nil {
 			c.unmap(m)
 			c.unbind(m)
 		}
 		m = c.bind(g, b, message.Subchannel)
 	case !m.ended:
-		m.expires = now.Add(mapTimeout)
+		m.subchannel, m.expires = message.Subchannel, now.Add(mapTimeout)
 		return
 	}
-	m.ended, m.expires = false, now.Add(mapTimeout)
+	m.subchannel, m.ended, m.expires = message.Subchannel, false, now.Add(mapTimeout)
 	c.stats.Mappings++
 	c.emit(Event{Kind: EventMapped, Group: g.id, Bearer: message.TMGI})
 	c.schedule(g)
 }
 
 func (c *Client) bind(g *call, b *clientBearer, subchannel floorctl.Subchannel) *mapping {
-	m := &mapping{call: g, bearer: b, subchannel: subchannel, bound: true}
+	m := &mapping{call: g, bearer: b, subchannel: subchannel, began: c.clock.Time(c.clock.Now()), bound: true}
 	for _, address := range m.addresses() {
 		b.bound[address] = m
 		follow(b.receiver, address)
@@ -137,10 +141,7 @@ func (c *Client) unmap(m *mapping) {
 	g, now := m.call, c.clock.Now()
 	m.ended, m.expires = true, now.Add(m.bearer.lag())
 	c.stats.Mappings--
-	onBearer := slices.ContainsFunc(g.mappings, func(other *mapping) bool { return !other.ended })
-	if g.taken && !onBearer && now >= g.unicastEnds {
-		c.dropTalker(g)
-	}
+	g.talkerExpires = min(g.talkerExpires, now.Add(moveTimeout))
 	c.emit(Event{Kind: EventUnmapped, Group: g.id, Bearer: m.bearer.announcement.TMGI})
 	c.schedule(g)
 }
@@ -150,6 +151,7 @@ func (c *Client) unbind(m *mapping) {
 	g, b := m.call, m.bearer
 	for _, address := range m.addresses() {
 		delete(b.bound, address)
+		b.receiver.Unfollow(address)
 	}
 	if !m.ended {
 		c.stats.Mappings--
@@ -160,7 +162,7 @@ func (c *Client) unbind(m *mapping) {
 
 // hearMapped handles a packet for one of a mapping's addresses.
 func (c *Client) hearMapped(at time.Time, m *mapping, p bearer.Packet) error {
-	if p.Kind == bearer.KindVoice && (m.floorOnly() || p.Destination != m.subchannel.Media()) {
+	if p.Kind == bearer.KindVoice && p.Destination != m.subchannel.Media() {
 		return nil
 	}
 	if !m.ended {

@@ -6,38 +6,34 @@ import (
 	"time"
 
 	"github.com/mcx-go/mbms/floorctl"
-	"github.com/mcx-go/mbms/internal/clock"
 	"github.com/mcx-go/mbms/internal/sipuri"
 	"github.com/mcx-go/mbms/jitter"
 )
 
-// pathTimeout is how long voice must come by other paths alone before a call has
-// left its path. It is more than the 160 ms between AMR-WB's silence descriptors
-// plus the 300 ms by which one path may lag another.
-const pathTimeout = 500 * time.Millisecond
+// absence is how long a phone must have heard nothing to count as joining afresh.
+// After a shorter fade, the de-jitter buffer just carries on.
+const absence = time.Second
+
+// maxStraggle is how late a second copy may come by unicast. Only the de-jitter
+// buffer that played the first knows it for one.
+const maxStraggle = 3 * time.Second
 
 // voice is the speech of one group.
 type voice struct {
-	buffer *jitter.Buffer // nil until the first packet
-	stats  GroupStats
-
-	// The path that the application was last told of; zero is unicast.
-	path      floorctl.TMGI
-	heard     clock.Instant                    // the last voice packet on any path
-	elsewhere floorctl.Optional[clock.Instant] // the first on another path since the last on this
-	// The newest packet on unicast, by which a straggler is told from a move.
-	unicastSSRC     uint32
-	unicastSequence uint16
-
-	onBearer floorctl.Optional[clock.Instant]
-	slow     jitter.Path
+	buffer       *jitter.Buffer // nil until the first packet
+	timing       jitter.Path    // that the buffer has
+	heard        time.Time      // when the latest arrived
+	unicastHeard time.Time
+	stats        GroupStats // Jitter covers past buffers only
+	paths
 }
 
 // Pull returns what to play for a group during the audio tick that begins at now,
 // as [jitter.Buffer.Pull] does. Call it every 20 ms for each group, also for one
 // that the user has muted, after pushing what has arrived. The Payload is valid
 // until the next Push, PushUnicast or Pull. A group that the Client does not have
-// is silent.
+// is silent. Telephone events (RFC 4733) come as a frame of their own payload type,
+// or in a frame's Extra.
 func (c *Client) Pull(now time.Time, group GroupID) jitter.Frame {
 	if g := sipuri.Find(c.calls, group); g != nil && g.buffer != nil {
 		return g.buffer.Pull(now)
@@ -48,90 +44,93 @@ func (c *Client) Pull(now time.Time, group GroupID) jitter.Frame {
 // jitterConfig combines the application's settings with those of a bearer.
 func (c *Client) jitterConfig(announced jitter.Config) jitter.Config {
 	cfg := c.cfg.Jitter
-	cfg.ClockRate, cfg.Path = cmp.Or(cfg.ClockRate, announced.ClockRate), announced.Path
+	cfg.ClockRate, cfg.Path, cfg.LateEntry = cmp.Or(cfg.ClockRate, announced.ClockRate), announced.Path, announced.LateEntry
 	return cfg
 }
 
-func (c *Client) hearVoice(g *call, a arrival, datagram []byte) (err error) {
-	p, now := &c.packet, c.clock.Now()
+func (c *Client) hearVoice(g *call, a arrival, datagram []byte) error {
+	p, m, now := &c.packet, a.mapping, c.clock.Now()
 	if err := p.Unmarshal(datagram); err != nil || p.Version != 2 {
 		c.stats.Malformed++
 		return fmt.Errorf("%w: %d bytes that are neither RTP nor RTCP", ErrMalformed, len(datagram))
 	}
-	ssrc := floorctl.Some(p.SSRC)
-	if p.SSRC == c.cfg.SSRC || ssrc == g.ownSSRC { // TS 24.380 clause 10.3.3
+	switch ssrc := floorctl.Some(p.SSRC); {
+	case p.SSRC == c.cfg.SSRC || ssrc == g.ownSSRC: // TS 24.380 clause 10.3
 		c.stats.Own++
 		return nil
-	}
-	var path floorctl.TMGI
-	var announced jitter.Config
-	switch m := a.mapping; {
-	case m == nil:
-		g.stats.Unicast++
-		g.unicastEnds = now.Add(talkerTimeout)
-		if len(c.bearers) > 0 {
-			announced.ClockRate = c.bearers[0].jitter.ClockRate
-		}
-	case m.ended && m.talker != ssrc:
+	case m != nil && m.ended && m.talker != ssrc:
 		return nil
-	default:
-		m.talker, path, announced = ssrc, m.bearer.announcement.TMGI, m.bearer.jitter
+	case m != nil:
+		m.talker = ssrc
 		if g.stats.Broadcast++; a.recovered {
 			g.stats.Recovered++
 		}
-		g.onBearer, g.slow = floorctl.Some(now), announced.Path
+	default:
+		g.stats.Unicast++
+		g.unicastHeard = a.at
 	}
-	if g.taken && (!g.talkerSSRC.Valid || g.talkerSSRC == ssrc) {
+	if g.taken && (m == nil || !m.ended) && (!g.talkerSSRC.Valid || g.talkerSSRC.Value == p.SSRC) {
 		g.talkerExpires = now.Add(talkerTimeout)
 	}
-	c.notePath(g, path)
-	if g.buffer == nil {
-		if g.buffer, err = jitter.NewBuffer(c.jitterConfig(announced)); err != nil {
-			return fmt.Errorf("%w: Jitter: %w", ErrConfig, err)
+
+	pause := a.at.Sub(g.heard)
+	late := m != nil && pause >= absence && a.at.Sub(g.unicastHeard) >= maxStraggle && m.isNew(a.at)
+	if g.buffer == nil || late && g.buffer.Stats().Buffered == 0 {
+		if err := c.renewBuffer(g, m, late); err != nil {
+			return err
 		}
 	}
-	if g.onBearer.Valid && now.Sub(g.onBearer.Value) < pathTimeout {
-		announced.Path = g.slow
+	g.heard = a.at
+	c.notePath(g, m, pause)
+	if timing := g.slowestPath(); timing != g.timing {
+		g.timing = timing
+		_ = g.buffer.SetPath(timing) // SetBearer has tried each bearer's
 	}
-	_ = g.buffer.SetPath(announced.Path)
 	if err := g.buffer.Push(a.at, p); err != nil {
 		return fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
 	return nil
 }
 
-// notePath tells the application by which path the voice comes, given that
-// c.packet has come by this one. A server sends unicast only to a phone that needs
-// it, so a new packet there is a move at once. Any other move shows when the old
-// path falls silent.
-func (c *Client) notePath(g *call, path floorctl.TMGI) {
-	p, now := &c.packet, c.clock.Now()
-	first := g.buffer == nil || now.Sub(g.heard) >= mapTimeout
-	g.heard = now
-	news := !path.IsValid() && (p.SSRC != g.unicastSSRC || !isBehind(p.SequenceNumber, g.unicastSequence))
-	if news {
-		g.unicastSSRC, g.unicastSequence = p.SSRC, p.SequenceNumber
-	}
-	switch {
-	case first:
-	case path == g.path:
-		g.elsewhere.Valid = false
-		return
-	case news, g.elsewhere.Valid && now.Sub(g.elsewhere.Value) >= pathTimeout:
-		g.stats.Moves++
-	default:
-		if !g.elsewhere.Valid {
-			g.elsewhere = floorctl.Some(now)
-		}
-		return
-	}
-	g.path, g.elsewhere.Valid = path, false
-	c.emit(Event{Kind: EventPath, Group: g.id, Bearer: path})
+// isNew reports whether the phone began to listen to m so lately that a talker
+// may have been there first.
+func (m *mapping) isNew(at time.Time) bool {
+	lag := m.bearer.lag()
+	return at.Sub(m.began) < lag || at.Sub(m.bearer.heardSince) < lag
 }
 
-// isBehind reports whether an RTP sequence number is newest or one of those just
-// before it, which a late copy may have.
-func isBehind(number, newest uint16) bool {
-	const reach = 256 // five seconds of speech
-	return newest-number < reach
+// renewBuffer gives a group an empty de-jitter buffer, for voice from m or by
+// unicast. That of a late entrant plays its first frame without waiting for FEC.
+func (c *Client) renewBuffer(g *call, m *mapping, late bool) error {
+	var announced jitter.Config
+	if m != nil {
+		announced = m.bearer.jitter
+	} else if len(c.bearers) > 0 {
+		announced.ClockRate = c.bearers[0].jitter.ClockRate
+	}
+	announced.LateEntry = announced.LateEntry && late
+	buffer, err := jitter.NewBuffer(c.jitterConfig(announced))
+	if err != nil {
+		return fmt.Errorf("%w: Jitter: %w", ErrConfig, err)
+	}
+	g.stats.Jitter, g.buffer, g.timing = g.jitterStats(), buffer, announced.Path
+	return nil
+}
+
+// jitterStats returns the present buffer's state, and the counters of all.
+func (v *voice) jitterStats() (s jitter.Stats) {
+	if v.buffer != nil {
+		s = v.buffer.Stats()
+	}
+	past := &v.stats.Jitter
+	s.Received += past.Received
+	s.Played += past.Played
+	s.Duplicates += past.Duplicates
+	s.Late += past.Late
+	s.Dropped += past.Dropped
+	s.Strays += past.Strays
+	s.Padding += past.Padding
+	s.Lost += past.Lost
+	s.Stretched += past.Stretched
+	return s
 }

@@ -23,7 +23,7 @@ const (
 	// such as Floor Deny. Talker and Floor have the details.
 	EventFloor
 	// EventPath says that the Group's voice comes by the Bearer, or by unicast if
-	// that is zero. It comes with the first voice of a call, and at each move.
+	// that is zero. It comes with the group's first voice, and at each move.
 	EventPath
 	// EventSend has a datagram in Data. Send it by unicast to the server's floor
 	// control port for the Group.

@@ -91,8 +91,8 @@ func (s *Server) RemoveBearer(now time.Time, tmgi floorctl.TMGI) {
 // SetShed tells the Server that an overloaded bearer has stopped carrying a call,
 // or carries it again. The call is named by its voice address, as the BM-SC
 // reports it. While it is shed, the members who relied on that bearer are paged
-// and get unicast copies. The Server goes on offering the call to the bearer, so
-// that the BM-SC can take it back.
+// and get unicast copies. The Server goes on offering the voice to the bearer, so
+// that the BM-SC can take it back, and spares it the call's Map and floor messages.
 //
 // It returns [ErrUnknown] if no group has that address on that bearer.
 func (s *Server) SetShed(now time.Time, tmgi floorctl.TMGI, call netip.AddrPort, shed bool) error {
@@ -100,12 +100,16 @@ func (s *Server) SetShed(now time.Time, tmgi floorctl.TMGI, call netip.AddrPort,
 	if g == nil || g.media != call || g.placement(tmgi) == nil {
 		return fmt.Errorf("%w: no call at %v on bearer %v", ErrUnknown, call, tmgi)
 	}
-	if p := g.placement(tmgi); p.shed != shed {
+	if p := g.placement(tmgi); p.shed != shed && !p.floorOnly() {
 		s.clock.Advance(now)
 		if p.shed = shed; shed {
+			s.maps.Stop(&p.timer)
 			s.wake(now, p)
 		}
-		s.routeAll(g)
+		if s.routeAll(g); !shed && g.active {
+			s.start(now, g) // for the Map and the state of the floor
+			s.relay(now)
+		}
 	}
 	return nil
 }

@@ -81,16 +81,6 @@ func (g *group) placement(tmgi floorctl.TMGI) *placement {
 	return nil
 }
 
-// nextID returns the IPv4 ID of the next floor control packet on a bearer.
-func (g *group) nextID(tmgi floorctl.TMGI) uint16 {
-	p := g.placement(tmgi)
-	if p == nil { // the Unmap for a bearer that the group has left
-		return 0
-	}
-	p.floorID++
-	return p.floorID
-}
-
 // SetGroup adds a group, or changes its bearers, also during a call. It returns
 // the address of the group's voice, by which the BM-SC knows the call. That
 // address stays the same until the group is removed.
@@ -172,7 +162,7 @@ func (s *Server) place(now time.Time, g *group) {
 			if old := g.placement(tmgi); old != nil && old.route == p.route {
 				p = old
 			} else if old != nil {
-				p.shed = old.shed
+				p.shed = old.shed && !p.floorOnly()
 			}
 			next = append(next, p)
 		}

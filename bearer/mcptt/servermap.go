@@ -26,7 +26,7 @@ func (s *Server) noteTalk(g *group) {
 	now := s.clock.Now()
 	g.talked = now
 	for _, p := range g.placements {
-		if p.timer.Running() || p.floorOnly() {
+		if p.timer.Running() || p.floorOnly() || p.shed {
 			continue
 		}
 		// Calls that begin together must not send their Maps in the same period.
@@ -76,7 +76,7 @@ func following(due, now clock.Instant, interval time.Duration) clock.Instant {
 // a Map for each, so those that have just been sent are passed over.
 func (s *Server) relayMap(g *group, to floorctl.Destination) {
 	for _, p := range g.placements {
-		if p.route.Control == to && !p.timer.Running() && (p.mapSize == 0 || p.mapped != s.clock.Now()) {
+		if p.route.Control == to && !p.shed && !p.timer.Running() && (p.mapSize == 0 || p.mapped != s.clock.Now()) {
 			s.sendMap(p)
 		}
 	}

@@ -113,17 +113,22 @@ func (s *Server) relayUnicast(g *group, message []byte) {
 }
 
 func (s *Server) relayBroadcast(now time.Time, g *group, t floorctl.Transmission) {
-	if s.bearer(t.To.TMGI) == nil {
-		return // the Unmap for a bearer that has ended
-	}
-	if t.AckRequested {
-		if g.placement(t.To.TMGI).floorOnly() {
-			t.Payload[0] &^= ackBit // an answer would say nothing about the voice
-		} else {
-			s.monitor.Expect(now, g.id)
+	ch, p := Channel{Kind: bearer.KindControl, Bearer: t.To.TMGI, Group: g.id}, g.placement(t.To.TMGI)
+	switch {
+	case p == nil: // the Unmap for a bearer that the group has left
+		if s.bearer(t.To.TMGI) != nil {
+			s.broadcastControl(ch, t.To.Address, 0, t.Payload)
 		}
+		return
+	case p.bearer.ended, p.shed && !isUnmap(t.Payload):
+		return
+	case p.floorOnly():
+		t.Payload[0] &^= ackBit // an answer would say nothing about the voice
+	case t.AckRequested:
+		s.monitor.Expect(now, g.id)
 	}
-	s.broadcastControl(Channel{Kind: bearer.KindControl, Bearer: t.To.TMGI, Group: g.id}, t.To.Address, g.nextID(t.To.TMGI), t.Payload)
+	p.floorID++
+	s.broadcastControl(ch, t.To.Address, p.floorID, t.Payload)
 }
 
 func (s *Server) sendPages(now time.Time) {
