@@ -105,7 +105,7 @@ func FuzzV2Decompress(f *testing.F) {
 			}
 			next, want, _, verdict := oracle.decode(packet, packet)
 			framed := packet[0] >= 0xe0 && packet[0] < 0xf8 || packet[0] == 0xfc // a CID, feedback, or profile 0
-			if inStep = !framed && !bindsOnlyACompressor(verdict) && l.far.Stats().Repaired == 0; inStep {
+			if inStep = !framed && verdict != fnViolation("innermost_ip") && !bindsOnlyACompressor(verdict) && l.far.Stats().Repaired == 0; inStep {
 				require.NoError(t, verdict)
 				require.Equal(t, want, got[1:])
 				oracle = next

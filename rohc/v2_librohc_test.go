@@ -80,8 +80,8 @@ func TestV2LibrohcRestoresOurMutations(t *testing.T) {
 func TestV2RestoresLibrohcMutations(t *testing.T) {
 	compared := 0
 	for seed := range 96 * *effort {
-		s, profile := v2Source(seed), peerProfiles[seed/3%2]
-		cfg := rohc.CompressorConfig{MaxCID: rohc.CID(seed / 6 % 2 * 1000), ReorderRatio: rohc.ReorderRatio(seed / 12 % 4)}
+		s, profile := newSource(seed, shapes[seed%6]...), peerProfiles[seed/6%2]
+		cfg := rohc.CompressorConfig{MaxCID: rohc.CID(seed / 12 % 2 * 1000), ReorderRatio: rohc.ReorderRatio(seed / 24 % 4)}
 		l, c, d := newV2Link(t, cfg), theirCompressor(t, v2PeerConfig(profile, cfg)), theirDecompressor(t, v2PeerConfig(profile, cfg))
 		for i := range 1000 {
 			s.mutate(8, mildMutations)

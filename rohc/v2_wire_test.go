@@ -259,7 +259,8 @@ func TestV2Refusals(t *testing.T) {
 		packets [][]byte
 		err     error
 	}{
-		"two IP headers":          {[][]byte{v2IR(t, 4, "0004"+addresses+"4011"+addresses+"03b840 03b8400001")}, rohc.ErrUnsupported},
+		"three IP headers":        {[][]byte{v2IR(t, 4, "0004"+addresses+"0004"+addresses+"4011"+addresses+"03b840 03b840 03b8400001")}, rohc.ErrUnsupported},
+		"a counting outer ID":     {[][]byte{v2IR(t, 4, "0004"+addresses+"4011"+addresses+"00b8400001 03b8400001")}, rohc.ErrMalformed},
 		"GRE before UDP":          {[][]byte{v2IR(t, 2, "402f"+addresses+"00 9c40138c 03b840 0000000100")}, rohc.ErrUnsupported},
 		"AH with its chain items": {[][]byte{v2IR(t, 4, "4033"+addresses+"110100000001 03b8400001 00000001")}, rohc.ErrUnsupported},
 		"TCP in the UDP profile":  {[][]byte{v2IR(t, 2, "4006"+addresses+"9c40138c 03b840 0000000100")}, rohc.ErrMalformed},
@@ -279,6 +280,23 @@ func TestV2Refusals(t *testing.T) {
 		}
 		require.ErrorIs(t, l.try(c.packets[last], nil), c.err, name)
 	}
+}
+
+// The headers are put together from the RFC's notation.
+func TestV2ReadsATunnel(t *testing.T) {
+	l, s := newV2Link(t, rohc.CompressorConfig{}), newSource(1, false, true)
+	s.size, s.sn, s.ts, s.stride, s.noChecksum, s.ssrc, s.ip[0].id = 0, 999, 0, 160, true, 7, 0x1233
+	require.NoError(t, l.try(v2IR(t, 1, fmt.Sprintf("0029%x c011%x 9c40138c 00000007", s.ip[0].addresses(), s.ip[1].addresses())+
+		"06b8401234 b840 0000 006303e8000000a0"), s.next()))
+
+	packet := s.next()
+	require.NoError(t, l.try([]byte{1001&15<<3 | byte(fnCRC(3, packet)), 0x12, 0x35}, packet))
+
+	s.ip[0].tos, s.ip[0].ttl = 1, 2
+	packet = s.next()
+	control := fnCRC(3, testkit.Hex(t, "00 000000a0 00000000 02"))
+	common := []byte{0xfa, byte(fnCRC(7, packet)), 0b1010_0000 | byte(control), 0b1000_1000, 1002 & 0x7f, 3, 0x12, 0x36, 1, 2}
+	require.NoError(t, l.try(common, packet))
 }
 
 // The table of CSRCs survives an IR of the same profile, even of another flow.

@@ -38,8 +38,9 @@ type decoder struct {
 	items    itemTable
 	static   []byte // as in a flow's key
 
-	room       [headers.IPv6Size + headers.UDPSize + headers.RTPSize]byte // for template.Bytes, unless there are CSRCs
-	staticRoom [maxStaticSize]byte
+	// Room for template.Bytes and static, enough but for CSRCs and tunnels.
+	room       [headers.IPv6Size + headers.UDPSize + headers.RTPSize]byte
+	staticRoom [headers.StaticIPv6Size + headers.PortsSize + headers.SSRCSize]byte
 }
 
 func (d *decoder) Decode(dst []byte, a *contract.Arrival) ([]byte, error) {
@@ -93,17 +94,17 @@ func (d *decoder) Decode(dst []byte, a *contract.Arrival) ([]byte, error) {
 func (d *decoder) decodeIR(dst []byte, a *contract.Arrival) ([]byte, error) {
 	u, r := &d.shared.pending, reader{Reader: wire.Reader{Data: a.Rest}}
 	profile, crc := headers.Profile(r.Octet()), r.Octet()
-	var room [maxStaticSize]byte
+	var room [headers.MaxStaticSize]byte
 	sh, static, protocol := readStatic(&r, room[:0], profile)
 	if err := r.err(); err != nil {
 		return nil, err
 	}
 	// The table of CSRCs outlasts the flow, but not the profile (RFC 5225, 6.6.13.5).
 	sameProfile := !a.Void && profile == d.template.Profile
-	if !sameProfile {
-		u.readChain(&r, sh, &itemTable{}, nil)
-	} else {
+	if sameProfile {
 		u.readChain(&r, sh, &d.items, d.csrcs())
+	} else {
+		u.readChain(&r, sh, &itemTable{}, nil)
 	}
 	opening := len(a.Header) - len(a.Rest)
 	err := r.err()

@@ -39,6 +39,9 @@ func (u *pending) read(r *reader, first byte, d *decoder) {
 		u.items, u.hasList = d.items, true
 		u.list = u.items.readList(r, u.listRoom[:0], false)
 	}
+	if d.template.Nested {
+		u.readOuterIrregular(r, c.outerFields, &u.Values)
+	}
 	// A co_common is read under the control fields that it carries itself.
 	u.readIrregular(r, &u.Values)
 	u.SN, u.Marker = uint16(c.msn.Decode(uint32(d.last.SN), u.reorder.shift(c.msn.N))), c.marker

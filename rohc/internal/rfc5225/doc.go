@@ -1,5 +1,5 @@
-// Package rfc5225 is version 2 of RoHC over one IPv4 or IPv6 header: profiles
-// 0x0101 (RTP), 0x0102 (UDP) and 0x0104 (IP) of RFC 5225.
+// Package rfc5225 is version 2 of RoHC over IPv4 and IPv6: profiles 0x0101 (RTP),
+// 0x0102 (UDP) and 0x0104 (IP) of RFC 5225.
 //
 // Every header carries low bits of the master sequence number (MSN). That is the
 // RTP sequence number in 0x0101, and a count of packets in the other profiles.

@@ -12,10 +12,11 @@ var (
 	errStaticChain = wire.Malformed("the static chain is not IP followed by UDP")
 	errLength      = wire.Malformed("a variable-length value of no known length")
 	errIPv6Flags   = wire.Malformed("DF or an IP-ID behaviour for an IPv6 header")
+	errOuterID     = wire.Malformed("a sequential IP-ID in an outer header")
 	errTwoScales   = wire.Malformed("a scaled timestamp beside a new stride")
 	errItemMissing = wire.Malformed("a dynamic chain leaves out a CSRC")
 
-	errNesting    = wire.Unsupported("more than one IP header in RoHCv2")
+	errNesting    = wire.Unsupported("more than two IP headers")
 	errExtension  = wire.Unsupported("an IP extension header in RoHCv2")
 	errTimerBased = wire.Unsupported("timer-based timestamp compression")
 

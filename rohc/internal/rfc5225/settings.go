@@ -10,6 +10,7 @@ import (
 type settings struct {
 	headers.Fields
 	idMode      headers.IDMode // IDConstant means that the ID is zero
+	outerIDMode headers.IDMode // in a tunnel; never sequential
 	reorder     reorderRatio
 	hasChecksum bool
 	stride      uint32

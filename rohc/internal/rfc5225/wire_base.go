@@ -8,14 +8,15 @@ import (
 
 // compressed is what a compressed header says of the values of one packet.
 type compressed struct {
-	msn      wlsb.Bits
-	id       wlsb.Bits // of the offset from the MSN; or all 16 bits of the ID itself
-	ts       wlsb.Bits // in strides, unless unscaled
-	unscaled bool
-	marker   bool
-	longCRC  bool // crc has 7 bits, not 3
-	crc      byte
-	control  byte // the CRC of the control fields, in co_common and co_repair
+	msn         wlsb.Bits
+	id          wlsb.Bits // of the offset from the MSN; or all 16 bits of the ID itself
+	ts          wlsb.Bits // in strides, unless unscaled
+	unscaled    bool
+	marker      bool
+	longCRC     bool // crc has 7 bits, not 3
+	crc         byte
+	outerFields bool // the irregular chain has the TOS and TTL of an outer IP header
+	control     byte // the CRC of the control fields, in co_common and co_repair
 }
 
 // The base headers of fixed size (RFC 5225, 6.8.2.4), bit by bit: n is the MSN, i the

@@ -36,8 +36,6 @@ const (
 	dynamicRTPBits    = (headers.RTPPadding | headers.RTPExtension) >> 4
 
 	defaultStride = 160 // for a dynamic chain that has none
-
-	maxStaticSize = headers.StaticIPv6Size + headers.PortsSize + headers.SSRCSize
 )
 
 // appendStatic appends the static chain, given those fields as in a flow's key.
@@ -52,28 +50,44 @@ func appendStatic(dst, static []byte) []byte {
 }
 
 // readStatic reads a static chain, and appends its fields to dst as in a flow's key.
-// It also returns the protocol that the IP header names.
+// It also returns the protocol that the inner IP header names.
 func readStatic(r *reader, dst []byte, profile headers.Profile) (sh headers.Shape, static []byte, protocol byte) {
-	first, size := r.Octet(), headers.StaticIPv4Size
-	r.require(first&staticInnermost != 0, errNesting)
-	switch first &^= staticInnermost; {
-	case first&staticIPv6 == 0:
-		r.require(first == 0, errReserved)
-		dst = append(dst, 4<<4)
-	case first&^0x0f == staticIPv6|staticLabel:
-		dst, size = append(dst, 6<<4|first&0x0f, r.Octet(), r.Octet()), headers.StaticIPv6Size
-	default:
-		r.require(first == staticIPv6, errReserved)
-		dst, size = append(dst, 6<<4, 0, 0), headers.StaticIPv6Size
+	sh.Profile = profile
+	first := r.Octet()
+	if first&staticInnermost == 0 {
+		dst, protocol = readStaticIP(r, dst, first)
+		r.require(!isExtension(protocol), errExtension)
+		r.require(isTunnel(protocol), errStaticChain)
+		sh.Nested, sh.V6[headers.Outer] = true, first&staticIPv6 != 0
+		first = r.Octet()
+		r.require(first&staticInnermost != 0, errNesting)
 	}
-	sh.Profile, sh.V6[headers.Inner], protocol = profile, size == headers.StaticIPv6Size, r.Octet()
+	dst, protocol = readStaticIP(r, dst, first)
+	sh.V6[headers.Inner] = first&staticIPv6 != 0
 	if profile != headers.IP {
 		r.require(!isExtension(protocol), errExtension)
 		r.require(protocol == headers.ProtocolUDP, errStaticChain)
-		size += headers.PortsSize + int(wire.Flag(profile == headers.RTP, headers.SSRCSize))
+		dst = append(dst, r.Take(headers.PortsSize+int(wire.Flag(profile == headers.RTP, headers.SSRCSize)))...)
 	}
+	return sh, dst, protocol
+}
+
+// readStaticIP reads the rest of the item for an IP header.
+func readStaticIP(r *reader, dst []byte, first byte) (static []byte, protocol byte) {
+	end := len(dst) + headers.StaticIPv6Size
+	switch first &^= staticInnermost; {
+	case first&staticIPv6 == 0:
+		r.require(first == 0, errReserved)
+		dst, end = append(dst, 4<<4), len(dst)+headers.StaticIPv4Size
+	case first&^0x0f == staticIPv6|staticLabel:
+		dst = append(dst, 6<<4|first&0x0f, r.Octet(), r.Octet())
+	default:
+		r.require(first == staticIPv6, errReserved)
+		dst = append(dst, 6<<4, 0, 0)
+	}
+	protocol = r.Octet()
 	dst = append(dst, protocol)
-	return sh, append(dst, r.Take(size-len(dst))...), protocol
+	return append(dst, r.Take(end-len(dst))...), protocol
 }
 
 func (s *settings) appendDynamic(dst []byte, profile headers.Profile, v *headers.Values, csrcs []byte) []byte {
@@ -107,6 +121,9 @@ func (s *settings) appendDynamic(dst []byte, profile headers.Profile, v *headers
 // and reports whether there is one.
 func (s *settings) readDynamic(r *reader, sh headers.Shape, v *headers.Values) (hasList bool) {
 	*s, *v = settings{}, headers.Values{}
+	if sh.Nested {
+		s.readOuterDynamic(r, sh.V6[headers.Outer], v)
+	}
 	ip, last := &s.IP[headers.Inner], sh.Profile == headers.IP
 	if sh.V6[headers.Inner] {
 		if ip.TOS, ip.TTL = r.Octet(), r.Octet(); last {

@@ -22,10 +22,10 @@ import (
 //	TOS, TTL, MSN 8, IP-ID
 //
 // The sequence number and the timestamp are always there, the IP-ID if it is
-// sequential, and the rest by their flags. The flag for outer IP headers has no
-// effect, since there are none.
+// sequential, and the rest by their flags. The fields of an outer IP header
+// are in the irregular chain.
 const (
-	topBit = 0x80 // M, long ID, flags1 or flags
+	topBit = 0x80 // M, long ID, flags1, flags or outer IP
 
 	commonFlags2 = 0x40
 	commonScaled = 0x20
@@ -64,7 +64,9 @@ func (s *settings) readCommon(r *reader, c *compressed) {
 	first, second := r.Octet(), r.Octet()
 	*c = compressed{longCRC: true, crc: first &^ topBit, control: second & 0b111}
 	if s.reorder = reorderRatio(second >> 3 & 0b11); second&topBit != 0 {
-		s.setIPFlags(r, r.flags(0x0f)>>4)
+		flags := r.flags(0x0f)
+		s.setIPFlags(r, flags>>4)
+		c.outerFields = flags&topBit != 0
 	}
 	s.readIPFields(r, second)
 	c.msn = wlsb.Bits{Value: uint32(r.Octet()), N: commonMSNBits}
@@ -109,7 +111,7 @@ func (s *settings) readRTPCommon(r *reader, c *compressed) (hasList bool) {
 	if second&topBit != 0 {
 		flags1 = r.Octet()
 		s.setIPFlags(r, flags1>>2)
-		s.reorder = reorderRatio(flags1 & 0b11)
+		s.reorder, c.outerFields = reorderRatio(flags1&0b11), flags1&topBit != 0
 	}
 	if second&commonFlags2 != 0 {
 		flags2 = r.flags(0b111)

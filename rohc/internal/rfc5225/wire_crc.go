@@ -34,15 +34,17 @@ func headerCRC3(h []byte) byte {
 // controlCRC returns the CRC-3 of the control fields (RFC 5225, 6.6.11). IPv6 adds
 // no IP-ID behaviour to it (erratum 2703).
 func (s *settings) controlCRC(profile headers.Profile, msn uint16) byte {
-	var room [10]byte
+	var room [11]byte
 	b := append(room[:0], byte(s.reorder))
 	if profile == headers.RTP {
 		b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, s.stride), s.timeStride)
 	} else {
 		b = binary.BigEndian.AppendUint16(b, msn)
 	}
-	if s.idMode != headers.IDAbsent {
-		b = append(b, behaviourOf[s.idMode])
+	for _, mode := range [...]headers.IDMode{s.outerIDMode, s.idMode} {
+		if mode != headers.IDAbsent {
+			b = append(b, behaviourOf[mode])
+		}
 	}
 	return wire.CRC3.Add(wire.CRC3Init, b)
 }
