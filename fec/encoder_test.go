@@ -31,6 +31,11 @@ func payload(i int) []byte {
 func encode(tb testing.TB, cfg EncoderConfig, times []time.Duration) ([]sent, *Encoder) {
 	e, err := NewEncoder(cfg)
 	require.NoError(tb, err)
+	return encodeWith(tb, e, times, func(int) {}), e
+}
+
+// encodeWith calls before ahead of each ADU.
+func encodeWith(tb testing.TB, e *Encoder, times []time.Duration, before func(i int)) []sent {
 	var out []sent
 	drain := func(now time.Time) {
 		for p, ok := e.Poll(now); ok; p, ok = e.Poll(now) {
@@ -44,11 +49,12 @@ func encode(tb testing.TB, cfg EncoderConfig, times []time.Duration) ([]sent, *E
 	}
 	for i, at := range times {
 		runTo(t0.Add(at))
+		before(i)
 		require.NoError(tb, e.Push(t0.Add(at), payload(i)))
 		drain(t0.Add(at))
 	}
 	runTo(t0.Add(1000 * time.Hour))
-	return out, e
+	return out
 }
 
 func steady(n int, first, step time.Duration) (times []time.Duration) {
@@ -234,6 +240,58 @@ func TestFastFlowIsReportedAndNotDelayedWithoutEnd(t *testing.T) {
 		require.LessOrEqual(t, left[string(payload(i))]-at, 40*ms)
 	}
 	require.InDelta(t, 500, e.Stats().Overruns, 5)
+}
+
+func TestSetPhaseShortensOneBlock(t *testing.T) {
+	for phase, want := range [][]string{
+		{" 0.0", " 0.1r 1.0 1.1", " 1.2r 1.3r 2.0 2.1", " 2.2 2.3", " 2.4r 2.5r"},
+		{" 0.0", " 0.1r 1.0 1.1", " 1.2 1.3", " 1.4r 1.5r 2.0 2.1", "", " 2.4r 2.5r 2.6r 2.7r"},
+	} {
+		e, err := NewEncoder(EncoderConfig{})
+		require.NoError(t, err)
+		e.SetPhase(phase)
+		require.Equal(t, want, picture(encodeWith(t, e, steady(7, 25*ms, 20*ms), func(int) {})))
+	}
+}
+
+func TestTheGuaranteeHoldsWhilePhasesChangeAndBacklogsDrain(t *testing.T) {
+	for seed := range uint64(200) {
+		rng := rand.New(rand.NewPCG(seed, 14))
+		cfg := EncoderConfig{Code: []Code{{4, 6}, {6, 8}, {4, 8}, {3, 6}}[seed%4], ClockNumbers: true}
+		g, _ := cfg.Guarantee()
+		e, err := NewEncoder(cfg)
+		require.NoError(t, err)
+		times := steady(100, time.Duration(rng.IntN(40))*ms, 20*ms)
+		for range 1 + rng.IntN(2) {
+			times = slices.Insert(times, 20, times[20])
+		}
+		out := encodeWith(t, e, times, func(int) {
+			if rng.IntN(10) == 0 {
+				e.SetPhase(rng.IntN(5) - 1)
+			}
+		})
+		for phase := range g.Of {
+			got := decode(t, g.Window, out, func(s sent) bool { return (int(s.at/(40*ms))+phase)%g.Of < g.Lost })
+			require.Len(t, got, len(times), "seed %d", seed)
+		}
+		left := decode(t, g.Window, out, func(s sent) bool { return s.Repair })
+		for i := 20 + 40; i < len(times); i++ {
+			require.Equal(t, times[i], left[string(payload(i))], "seed %d: 0.8 s after the burst, nothing waits", seed)
+		}
+	}
+}
+
+func TestARestartWithClockNumbersGoesUnnoticed(t *testing.T) {
+	const before, after = 40, 12
+	for _, gap := range []time.Duration{0, time.Microsecond, 20 * ms, 300 * time.Second} {
+		old, _ := encode(t, EncoderConfig{ClockNumbers: true}, steady(before, 0, 20*ms))
+		restart := (before-1)*20*ms + gap
+		old = slices.DeleteFunc(old, func(s sent) bool { return s.at > restart })
+		fresh, _ := encode(t, EncoderConfig{ClockNumbers: true}, steady(after, restart, 20*ms))
+		r := newRig(t)
+		r.feed(old...)
+		require.Len(t, r.feed(slices.DeleteFunc(fresh, func(s sent) bool { return (s.at-restart+20*ms)/(40*ms) == 1 })...), after, gap)
+	}
 }
 
 func TestFloodKeepsFewBlocks(t *testing.T) {

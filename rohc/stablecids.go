@@ -63,6 +63,11 @@ func (c *Compressor) stableFlow(key []byte, unchecked bool) *flow {
 		return c.table.grow(c.stable.plain) // all such packets are one flow, which keeps it
 	}
 	if !unchecked {
+		if !c.settings.Large && c.stable.plain != 0 {
+			if f := c.claim(0); f != nil {
+				return f // it takes no octet, and so few CIDs cannot be kept apart anyway
+			}
+		}
 		if f := c.searchCIDs(0, key); f != nil {
 			return f
 		}
