@@ -3,6 +3,7 @@ module github.com/mcx-go/mbms
 go 1.25.0
 
 require (
+	github.com/fiorix/go-diameter/v4 v4.1.0
 	github.com/gopacket/gopacket v1.8.0
 	github.com/klauspost/reedsolomon v1.14.2
 	github.com/pion/rtcp v1.2.21
@@ -13,6 +14,7 @@ require (
 )
 
 require (
+	github.com/ishidawataru/sctp v0.0.0-20251114114122-19ddcbc6aae2 // indirect
 	github.com/klauspost/cpuid/v2 v2.3.0 // indirect
 	github.com/pion/logging v0.2.4 // indirect
 	github.com/pion/randutil v0.1.0 // indirect

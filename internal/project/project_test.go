@@ -58,12 +58,39 @@ func TestTheSevenPackagesImportNoneOfEachOther(t *testing.T) {
 }
 
 func TestTheLibraryHasNoSocketsLogsOrCgo(t *testing.T) {
-	for _, pkg := range append(independent, "bearer") {
+	for _, pkg := range append(independent, "bearer", "bearer/mcptt", "bearer/mb2") {
 		paths := imports(t, pkg)
 		for _, banned := range []string{"C", "unsafe", "net", "os", "log", "log/slog", "sync"} {
 			require.NotContains(t, paths, banned, pkg)
 		}
 	}
+}
+
+// A handset that imports the rest of the SDK must not carry a Diameter stack.
+func TestOnlyMB2AndTheExamplesImportDiameter(t *testing.T) {
+	const diam = "github.com/fiorix/go-diameter/v4/diam"
+	checked := 0
+	require.NoError(t, filepath.WalkDir(root, func(path string, d fs.DirEntry, err error) error {
+		if err != nil || !d.IsDir() || path == root {
+			return err
+		}
+		pkg := filepath.ToSlash(path[len(root)+1:])
+		if pkg == "examples" || pkg == "bearer/mb2" || strings.HasPrefix(d.Name(), ".") {
+			return fs.SkipDir
+		}
+		if files, _ := filepath.Glob(filepath.Join(path, "*.go")); len(files) > 0 {
+			checked++
+			for _, imported := range imports(t, pkg) {
+				require.NotContains(t, imported, "go-diameter", pkg)
+			}
+		}
+		return nil
+	}))
+	require.Greater(t, checked, len(independent))
+
+	paths := imports(t, "bearer/mb2")
+	require.Contains(t, paths, diam)
+	require.NotContains(t, paths, diam+"/sm", "the state machine opens sockets and starts goroutines")
 }
 
 func readManual(t *testing.T) map[string]string {
