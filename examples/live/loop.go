@@ -42,6 +42,20 @@ func (s plainSocket) read(buf []byte, wake time.Time) (size int, now time.Time, 
 	return size, time.Now(), err
 }
 
+// waker returns a function by which another goroutine makes the event loop on conn
+// poll its node.
+func waker(conn *net.UDPConn) func() {
+	return func() { _, _ = conn.WriteTo(nil, conn.LocalAddr()) }
+}
+
+// earliest returns the sooner of two deadlines, either of which may be absent.
+func earliest(a time.Time, hasA bool, b time.Time, hasB bool) (time.Time, bool) {
+	if hasB && (!hasA || b.Before(a)) {
+		return b, true
+	}
+	return a, hasA
+}
+
 // serve is the event loop. It waits for a datagram or the node's deadline,
 // whichever comes first, until ctx ends. It closes conn.
 func serve(ctx context.Context, conn socket, n node, progress *log.Logger) error {
@@ -81,7 +95,7 @@ func serve(ctx context.Context, conn socket, n node, progress *log.Logger) error
 			refused = err
 		case err != nil:
 			return err
-		default:
+		case size > 0: // an empty datagram only wakes the loop
 			if err := n.receive(now, buf[:size]); err != nil {
 				refused = err
 			}

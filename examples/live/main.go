@@ -2,7 +2,7 @@
 // BM-SC, GTP-U and SYNC on M1, and transport blocks to the phones.
 //
 // It is the pattern for driving the SDK from an event loop. Begin with loop.go,
-// and then bmsc.go.
+// and then bmsc.go. The Diameter of -mb2 is in bmscmb2.go and servermb2.go.
 package main
 
 import (
@@ -19,6 +19,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mcx-go/mbms/bearer"
 	"github.com/mcx-go/mbms/examples/internal/call"
 	"github.com/mcx-go/mbms/examples/internal/cli"
 )
@@ -50,6 +51,14 @@ func (s station) socket() socket {
 	return plainSocket{s.conn}
 }
 
+// close ends a node's Diameter connections, if it has any.
+func (s station) close() error {
+	if closer, ok := s.node.(io.Closer); ok {
+		return closer.Close()
+	}
+	return nil
+}
+
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	o, err := parseFlags(args, stdout)
 	if err != nil {
@@ -60,22 +69,39 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	stations, err := build(o)
 	if err != nil {
 		for _, s := range stations {
-			_ = s.conn.Close()
+			_, _ = s.conn.Close(), s.close()
 		}
 		return err
 	}
-	if o.duration != 0 {
-		// The last word takes a few periods to reach the ear.
-		defer time.AfterFunc(leadIn+o.duration+8*o.announcement.Period+400*time.Millisecond, cancel).Stop()
+	startClock := func() {
+		if o.duration != 0 {
+			// The last word takes a few periods to reach the ear.
+			timer := time.AfterFunc(leadIn+o.duration+8*o.announcement.Period+400*time.Millisecond, cancel)
+			context.AfterFunc(ctx, func() { timer.Stop() })
+		}
+	}
+	last := len(stations) - 1
+	if s, ok := stations[last].node.(*mb2Server); ok {
+		s.onFirstBearer = startClock
+	} else {
+		startClock()
 	}
 
-	// Each node has its own goroutine and shares nothing but the log.
+	// Each node has its own goroutine and shares nothing but the log. The last one,
+	// which is the server if there is one, ends first: it needs the BM-SC to stop its bearer.
+	afterLast, stopOthers := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopOthers()
 	var running sync.WaitGroup
 	errs, shared := make([]error, len(stations)), &lockedWriter{w: stderr}
 	for i, s := range stations {
 		running.Go(func() {
+			until := afterLast
+			if i == last {
+				until = ctx
+				defer stopOthers()
+			}
 			defer cancel()
-			errs[i] = serve(ctx, s.socket(), s, log.New(shared, fmt.Sprintf("%-8s ", s.name), 0))
+			errs[i] = errors.Join(serve(until, s.socket(), s, log.New(shared, fmt.Sprintf("%-8s ", s.name), 0)), s.close())
 		})
 	}
 	running.Wait()
@@ -92,7 +118,9 @@ func build(o *options) (stations []station, err error) {
 		s := station{name: name}
 		if s.conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(*at)); err == nil {
 			*at = netip.AddrPortFrom(at.Addr(), s.conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
-			s.node, err = newNode(s.conn)
+			if s.node, err = newNode(s.conn); err != nil {
+				s.node = nil
+			}
 			stations = append(stations, s)
 		}
 	}
@@ -102,14 +130,30 @@ func build(o *options) (stations []station, err error) {
 		}
 	}
 	add(roleENB, "eNB", &o.enb, func(c *net.UDPConn) (node, error) { return newENB(c, o) })
-	add(roleBMSC, "BM-SC", &o.bmsc, func(c *net.UDPConn) (node, error) { return newBMSC(c, o) })
-	add(roleServer, "server", &o.rtp, func(c *net.UDPConn) (node, error) { return newServer(c, o) })
+	add(roleBMSC, "BM-SC", &o.bmsc, func(c *net.UDPConn) (node, error) {
+		if o.mb2 {
+			return newMB2BMSC(c, o)
+		}
+		b := newBMSC(c, o)
+		return b, b.start(bearer.SenderConfig{Announcement: o.announcement})
+	})
+	add(roleServer, "server", &o.rtp, func(c *net.UDPConn) (node, error) {
+		s, err := newServer(c, o)
+		switch {
+		case err != nil:
+			return nil, err
+		case o.mb2:
+			return newMB2Server(s, o)
+		}
+		return s, s.start(time.Now(), o.announcement, o.bmsc)
+	})
 	return stations, err
 }
 
 type result struct {
 	call.Report
 	LongestOutage int64 `json:"longest_outage_ms"`
+	BearerStarts  int   `json:"bearer_starts,omitempty"` // with -mb2
 }
 
 // report prints what the nodes in this process know, and saves the recording.
@@ -119,6 +163,8 @@ func report(o *options, stations []station, stdout io.Writer) (err error) {
 		switch n := s.node.(type) {
 		case *server:
 			r.FramesSent = n.packets
+		case *mb2Server:
+			r.FramesSent, r.BearerStarts = n.packets, n.starts
 		case *enb:
 			r.BlocksSent, r.AirBytes = n.blocks, n.airBytes
 		}

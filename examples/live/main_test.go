@@ -100,12 +100,15 @@ func TestBadFlagsAreNamed(t *testing.T) {
 	require.NoError(t, err)
 	defer func() { require.NoError(t, taken.Close()) }()
 	for want, args := range map[string]string{
-		"-role":       "-role tower",
-		"-bmsc":       "-bmsc nowhere",
-		"-duration":   "-duration -1s",
-		"-loss":       "-loss 3",
-		"missing.awb": "-in missing.awb",
-		"bind":        "-enb " + taken.LocalAddr().String(),
+		"-role":        "-role tower",
+		"-bmsc":        "-bmsc nowhere",
+		"-duration":    "-duration -1s",
+		"-mb2-addr":    "-mb2 -mb2-addr nowhere",
+		"same file":    "-out x -mb2-pcap ./x",
+		"no such file": "-mb2-pcap missing/x.pcap",
+		"-loss":        "-loss 3",
+		"missing.awb":  "-in missing.awb",
+		"bind":         "-enb " + taken.LocalAddr().String(),
 	} {
 		require.ErrorContains(t, run(t.Context(), strings.Fields(args), io.Discard, io.Discard), want)
 	}

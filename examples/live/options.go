@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -24,7 +25,10 @@ the real clock. With -role it runs one of them, so each can be its own process:
   live -role enb &
   live -role bmsc &
   live -role server -rtp 127.0.0.1:5004 &
-  ffmpeg -re -i speech.awb -c copy -max_delay 0 -f rtp rtp://127.0.0.1:5004`
+  ffmpeg -re -i speech.awb -c copy -max_delay 0 -f rtp rtp://127.0.0.1:5004
+
+With -mb2 the server asks the BM-SC for the bearer over Diameter (MB2-C), and asks
+again if the BM-SC restarts. With -role, give -mb2 to both.`
 
 type role string
 
@@ -42,14 +46,17 @@ type options struct {
 	duration, allowance time.Duration // a duration of 0 has no end
 	loss, burst         float64
 	seed                int64
-	json                bool
+	json, mb2           bool
+	mb2Capture          string
 
 	// Where each node listens. Port 0 is any free one.
 	rtp, bmsc, enb netip.AddrPort
+	mb2c           netip.AddrPort // TCP
 	phones         []netip.AddrPort
 
 	frames       []awb.Frame // for the built-in talker
 	addresses    call.Addresses
+	request      bearer.Request
 	announcement bearer.Announcement
 }
 
@@ -73,6 +80,9 @@ func parseFlags(args []string, help io.Writer) (*options, error) {
 	bmsc := f.String("bmsc", "127.0.0.1:27001", "the BM-SC's MB2-U `address`; without -role, any free port by default")
 	enb := f.String("enb", "127.0.0.1:2152", "the eNB's M1 `address`; likewise")
 	phones := f.String("phones", "127.0.0.1:27002,127.0.0.1:27003", "the phones' `addresses`; likewise; -role phone listens at the first")
+	f.BoolVar(&o.mb2, "mb2", false, "set the bearer up over Diameter, and send to the address in the BM-SC's answer")
+	mb2c := f.String("mb2-addr", "127.0.0.1:3868", "the BM-SC's Diameter `address`; without -role, any free port by default")
+	f.StringVar(&o.mb2Capture, "mb2-pcap", "", "record the server's Diameter messages, or those of -role bmsc, in this pcap `file`; implies -mb2")
 	f.BoolVar(&o.json, "json", false, "print the result as JSON")
 	if err := cli.Parse(f, args, about, help); err != nil {
 		return nil, err
@@ -90,7 +100,12 @@ func parseFlags(args []string, help io.Writer) (*options, error) {
 		return nil, errors.New("-in and -rtp exclude each other")
 	case capture.SameFile(*in, o.out):
 		return nil, fmt.Errorf("%s is the input, and would be overwritten", o.out)
+	case capture.SameFile(*in, o.mb2Capture):
+		return nil, fmt.Errorf("%s is the input, and would be overwritten", o.mb2Capture)
+	case o.out != "" && (filepath.Clean(o.out) == filepath.Clean(o.mb2Capture) || capture.SameFile(o.out, o.mb2Capture)):
+		return nil, errors.New("-out and -mb2-pcap are the same file")
 	}
+	o.mb2 = o.mb2 || o.mb2Capture != ""
 	if !given["duration"] && (o.role != roleAll || given["rtp"]) {
 		o.duration = 0
 	}
@@ -105,7 +120,7 @@ func parseFlags(args []string, help io.Writer) (*options, error) {
 		}
 		return a
 	}
-	o.bmsc, o.enb = address("bmsc", *bmsc), address("enb", *enb)
+	o.bmsc, o.enb, o.mb2c = address("bmsc", *bmsc), address("enb", *enb), address("mb2-addr", *mb2c)
 	for text := range strings.SplitSeq(*phones, ",") {
 		o.phones = append(o.phones, address("phones", text))
 	}
@@ -118,11 +133,11 @@ func parseFlags(args []string, help io.Writer) (*options, error) {
 		return nil, err
 	}
 
-	// Every node works out the announcement for itself. In a network the server
-	// would get it from the BM-SC over MB2-C, and pass it to the phones over SIP.
-	req := o.addresses.Request()
-	req.Period, req.RoHC.Refresh = *period, *refresh
-	o.announcement, _, err = bearer.Accept(req)
+	// Every node works out the announcement for itself. With -mb2, the one that the
+	// server gets from the BM-SC and passes to the phones takes its place.
+	o.request = o.addresses.Request()
+	o.request.Period, o.request.RoHC.Refresh = *period, *refresh
+	o.announcement, _, err = bearer.Accept(o.request)
 	return o, err
 }
 

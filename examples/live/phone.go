@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -60,6 +61,9 @@ func (p *phone) receive(arrival time.Time, datagram []byte) error {
 	if len(datagram) <= airHeaderSize {
 		return errors.New("no transport block")
 	}
+	if body, ok := bytes.CutPrefix(datagram, []byte(announcementPrefix)); ok {
+		return p.learn(body)
+	}
 	if p.channel.Lose() {
 		p.blocksLost++
 		return nil
@@ -71,6 +75,19 @@ func (p *phone) receive(arrival time.Time, datagram []byte) error {
 		_ = p.client.Push(arrival, p.tmgi, sdu.Data)
 	}
 	return nil
+}
+
+// learn takes the server's announcement. This phone listens to one bearer at a time.
+func (p *phone) learn(body []byte) error {
+	a, err := parseAnnouncement(body)
+	if err == nil {
+		err = p.client.SetBearer(a)
+	}
+	if err == nil && a.TMGI != p.tmgi {
+		p.client.RemoveBearer(p.tmgi)
+		p.tmgi = a.TMGI
+	}
+	return err
 }
 
 func (p *phone) poll(now time.Time) error {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mcx-go/mbms/bearer"
 	"github.com/mcx-go/mbms/bearer/mcptt"
 	"github.com/mcx-go/mbms/examples/internal/awb"
 	"github.com/mcx-go/mbms/examples/internal/call"
@@ -22,10 +23,11 @@ const floorTimeout = 4 * time.Second
 // server is the MCPTT server. It takes RTP from a talker, built in or outside,
 // and sends it to the BM-SC with floor control around it.
 type server struct {
-	conn    *net.UDPConn
-	bmsc    netip.AddrPort
-	mcptt   *mcptt.Server
-	arbiter call.Arbiter
+	conn      *net.UDPConn
+	bmsc      netip.AddrPort
+	mcptt     *mcptt.Server
+	arbiter   call.Arbiter
+	addresses call.Addresses
 
 	talking   bool
 	ssrc      uint32
@@ -39,18 +41,27 @@ type server struct {
 }
 
 func newServer(conn *net.UDPConn, o *options) (s *server, err error) {
-	now := time.Now()
-	s = &server{conn: conn, bmsc: o.bmsc, talker: call.Talker{Format: o.addresses.Format}, frames: o.frames, spoken: now.Add(leadIn)}
+	s = &server{conn: conn, addresses: o.addresses, talker: call.Talker{Format: o.addresses.Format}, frames: o.frames}
 	cfg := o.addresses.ServerConfig()
 	cfg.Floor.SSRC = 0 // random, so that phones can tell when this process restarts
 	if s.mcptt, err = mcptt.NewServer(cfg); err != nil {
 		return nil, err
 	}
-	if err = s.mcptt.SetBearer(now, o.announcement); err != nil {
-		return nil, err
-	}
-	_, err = s.mcptt.SetGroup(now, o.addresses.Group(o.announcement.TMGI))
+	_, err = s.mcptt.SetGroup(time.Now(), o.addresses.Group())
 	return s, err
+}
+
+// start puts the group on a bearer whose MB2-U address is bmsc. The built-in talker
+// waits for the first bearer.
+func (s *server) start(now time.Time, a bearer.Announcement, bmsc netip.AddrPort) error {
+	if s.bmsc = bmsc; s.spoken.IsZero() {
+		s.spoken = now.Add(leadIn)
+	}
+	if err := s.mcptt.SetBearer(now, a); err != nil {
+		return err
+	}
+	_, err := s.mcptt.SetGroup(now, s.addresses.Group(a.TMGI))
+	return err
 }
 
 // receive takes an RTP packet. Whoever sends has the floor.
@@ -73,8 +84,10 @@ func (s *server) receive(now time.Time, datagram []byte) error {
 	return nil
 }
 
+func (s *server) hasSpeech() bool { return len(s.frames) > 0 && !s.spoken.IsZero() }
+
 func (s *server) poll(now time.Time) error {
-	for len(s.frames) > 0 && now.Sub(s.spoken) >= awb.FrameDuration {
+	for s.hasSpeech() && now.Sub(s.spoken) >= awb.FrameDuration {
 		packet, err := s.talker.Packet(s.spoken, s.frames[0])
 		if err == nil && packet != nil {
 			err = s.receive(now, packet)
@@ -104,13 +117,8 @@ func (s *server) poll(now time.Time) error {
 
 func (s *server) deadline() (time.Time, bool) {
 	at, ok := s.mcptt.Deadline()
-	if s.talking && (!ok || s.floorEnds.Before(at)) {
-		at, ok = s.floorEnds, true
-	}
-	if next := s.spoken.Add(awb.FrameDuration); len(s.frames) > 0 && (!ok || next.Before(at)) {
-		at, ok = next, true
-	}
-	return at, ok
+	at, ok = earliest(at, ok, s.floorEnds, s.talking)
+	return earliest(at, ok, s.spoken.Add(awb.FrameDuration), s.hasSpeech())
 }
 
 func (s *server) status() string { return fmt.Sprintf("%d voice packets sent", s.packets) }
