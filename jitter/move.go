@@ -82,11 +82,11 @@ func (l *timeline) announce(spread time.Duration) {
 
 // measureCopy times a further copy of a packet.
 func (l *timeline) measureCopy(a *arrival) {
-	if a.holds != audio || l.lag(a) > l.reach()+maxLead {
+	if a.holds != audio || l.isStraggler(a) {
 		return
 	}
 	transit, gap := a.transit(), apart(a.seq, l.lastCopy)
-	if l.lastCopy = a.seq; gap > maxRunGap {
+	if l.lastCopy = a.seq; gap > maxRunGap && !l.knowsSlowerBearer() {
 		l.run = 0
 	}
 	// A third copy shows that the second was not the slower bearer's.
@@ -110,6 +110,20 @@ func (l *timeline) measureCopy(a *arrival) {
 		return
 	}
 	l.left = moveLength
+}
+
+func (m *move) knowsSlowerBearer() bool { return m.stage == onSecondCopies && m.run == minRun }
+
+// isStraggler reports whether a copy is too early or too late to have come by the
+// slower bearer. A network may duplicate a packet and deliver it at any time.
+func (l *timeline) isStraggler(a *arrival) bool {
+	faster := l.transits.floor
+	if l.stage == onSecondCopies {
+		faster = l.limit
+	}
+	lag := l.lag(a)
+	return a.transit().Sub(faster) > maxLead+l.cfg.spread ||
+		l.knowsSlowerBearer() && (lag > l.reach() || -lag > l.cfg.Path.Period+upstreamJitter)
 }
 
 // onTimedBearer takes each first copy during a move. It reports whether its

@@ -145,6 +145,19 @@ func TestAUnicastDuplicateDoesNotHideTheSlowerBearer(t *testing.T) {
 	}
 }
 
+func TestAStragglerDoesNotPassForTheSlowerBearer(t *testing.T) {
+	for twice := 50; twice < 100; twice++ {
+		for by := 300 * ms; by <= 900*ms; by += 100 * ms {
+			about, all := fmt.Sprint(twice, by), newTalker(1).speak(300).out
+			straggler := slices.Clone(all[twice:twice+1]).delay(0, 1, by)
+			tr := slices.Concat(all[:100], straggler, broadcast(all, 126*ms, twice%3).during(time.Second, forever))
+			o := moving(t, Path{}, defaultBearer, time.Second).hear(t, tr)
+			o.requireInOrder(t, tr, about)
+			require.Equal(t, 1, o.pauses, about)
+		}
+	}
+}
+
 func TestCopiesAloneDoNotRaiseTheDelay(t *testing.T) {
 	for _, by := range []time.Duration{ms, 100 * ms, 300 * ms, 1300 * ms} {
 		all := newTalker(1).converse(rand.New(rand.NewPCG(1, 9)), 600, 0).out
