@@ -169,8 +169,8 @@ func (o *order) newSender(m *numbered, ahead int, horizon clock.Instant) bool {
 	case o.mixed(m.path), step >= 0 && step <= nearby && (ahead > 0 || ahead == 0 && m.state == o.newest.state):
 		// The path's own numbers carry on: each client's copy may have its SSRC.
 		path.varied, o.retired = Some(max(position, o.position)), Optional[sender]{}
-	case step > 0 && ahead <= nearby && position >= o.settled:
-		// Another path has brought these numbers already.
+	case m.ssrc == o.newest.ssrc, step > 0 && ahead <= nearby && position >= o.settled:
+		// Another path has brought this SSRC, or these numbers, already.
 		o.retired, o.retiredUntil = Some(sender{path.ssrc.Value, m.path == PathUnicast}), horizon
 		path.ssrc.Value = m.ssrc
 	default:

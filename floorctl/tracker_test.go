@@ -76,6 +76,14 @@ func TestC7_OneEventPerChange(t *testing.T) {
 			{50, media, taken(7, ann), false},
 			{60, media, idle(8), false},
 		},
+		"a restarted server's numbers carry on, and its bearer lags": {
+			{0, unicast, taken(4, ann), true},
+			{100, media, taken(4, ann), false},
+			{1000, unicast, from(2, taken(4, ann)), false},
+			{1100, unicast, from(2, idle(5)), true},
+			{1200, media, from(2, taken(4, ann)), false},
+			{1300, media, from(2, idle(5)), false},
+		},
 		"wrap": {
 			{0, media, taken(65535, ann), true},
 			{100, media, idle(0), true},
