@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"hash/fnv"
 	"slices"
 	"time"
 
@@ -22,6 +23,8 @@ const (
 	maxBacklog = 1024
 	// maxCatchUps bounds the extra work when many groups are mapped at once.
 	maxCatchUps = 8
+	// maxOwners is far more than the calls that a bearer can carry at once.
+	maxOwners = 1024
 )
 
 type radioPacket struct {
@@ -48,6 +51,20 @@ func (b *clientBearer) forget(now time.Time) {
 	for b.backlog.Len() > 0 && now.Sub(b.backlog.At(0).at).Abs() > backlogSpan+b.refresh() {
 		b.backlog.Pop()
 	}
+}
+
+// changesOwner takes a Map, and reports whether the one before it gave its address
+// to another group. The backlog then holds that group's speech.
+func (b *clientBearer) changesOwner(m *floorctl.SubchannelMessage) bool {
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(m.Group))
+	address, owner := m.Subchannel.Media(), hash.Sum64()
+	before, known := b.owners[address]
+	if !known && len(b.owners) == maxOwners {
+		clear(b.owners)
+	}
+	b.owners[address] = owner
+	return known && before != owner
 }
 
 // refresh is the time between full headers, or zero if that is not known.

@@ -26,6 +26,7 @@ type clientBearer struct {
 	heard, heardSince time.Time
 
 	backlog    ring.Queue[radioPacket]
+	owners     map[netip.AddrPort]uint64 // a hash of the group that each address was last mapped to
 	catchingUp []*mapping
 }
 
@@ -64,7 +65,7 @@ func (c *Client) SetBearer(a bearer.Announcement) error {
 		return fmt.Errorf("%w: Jitter does not suit bearer %v: %w", ErrConfig, a.TMGI, err)
 	}
 	if b == nil {
-		b = &clientBearer{bound: map[netip.AddrPort]*mapping{}}
+		b = &clientBearer{bound: map[netip.AddrPort]*mapping{}, owners: map[netip.AddrPort]uint64{}}
 		c.bearers = append(c.bearers, b)
 	}
 	b.announcement, b.receiver, b.jitter = a, receiver, announced

@@ -100,6 +100,7 @@ func (c *Client) hearMap(via *clientBearer, message *floorctl.SubchannelMessage)
 			c.unbind(other)
 		}
 	}
+	reused := b.changesOwner(message)
 	if g == nil {
 		return
 	}
@@ -112,7 +113,9 @@ func (c *Client) hearMap(via *clientBearer, message *floorctl.SubchannelMessage)
 			c.unmap(m)
 			c.unbind(m)
 		}
-		m = c.bind(g, b, message.Subchannel)
+		if m = c.bind(g, b, message.Subchannel); !reused {
+			c.fresh = append(c.fresh, m)
+		}
 	case !m.ended:
 		m.subchannel, m.expires = message.Subchannel, now.Add(mapTimeout)
 		return
@@ -129,7 +132,7 @@ func (c *Client) bind(g *call, b *clientBearer, subchannel floorctl.Subchannel) 
 		b.bound[address] = m
 		follow(b.receiver, address)
 	}
-	g.mappings, c.fresh = append(g.mappings, m), append(c.fresh, m)
+	g.mappings = append(g.mappings, m)
 	return m
 }
 

@@ -80,6 +80,12 @@ func (c *Client) hearVoice(g *call, a arrival, datagram []byte) error {
 			return err
 		}
 	}
+	if m == nil && !g.told.Valid && !p.Marker {
+		// The call has moved in its first moments. Earlier words may be on a bearer.
+		for _, other := range g.mappings {
+			other.voice.inUse = !other.floorOnly() && !other.isNew(a.at) && a.at.Sub(other.bearer.heard) < absence
+		}
+	}
 	g.heard = a.at
 	c.notePath(g, m, pause)
 	if timing := g.slowestPath(); timing != g.timing {

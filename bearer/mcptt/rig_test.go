@@ -73,6 +73,7 @@ type rig struct {
 	unicast  func() []time.Duration
 	inFlight []delivery
 	onOutput func(mcptt.Output)
+	stage    func(mcptt.Output) []byte // between the Server and MB2-U
 }
 
 // cell is a bearer's BM-SC and eNB.
@@ -185,6 +186,9 @@ func (r *rig) flush() {
 		}
 		switch out.To {
 		case mcptt.ToBearer:
+			if r.stage != nil {
+				out.Data = r.stage(out)
+			}
 			if c := r.cell(out.Bearer); c.sender != nil {
 				ok(r, c.sender.Push(r.now, out.Data))
 			}

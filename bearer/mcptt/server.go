@@ -215,6 +215,9 @@ func (s *Server) pushUplink(now time.Time, g *group, user UserID, datagram []byt
 	if from == nil {
 		return unknown("member", user)
 	}
+	if !floorctl.IsRTCP(datagram) {
+		return fmt.Errorf("%w: %d bytes that are not RTCP; a talker's RTP goes to Push", ErrMalformed, len(datagram))
+	}
 	datagram, err := s.protection.unprotect(datagram, from.channel())
 	if err != nil {
 		return err

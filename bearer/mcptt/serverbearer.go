@@ -230,7 +230,7 @@ func findMediaLines(sdp string) (lines mediaLines) {
 		}
 		n++
 		switch f := strings.Fields(media); {
-		case n > lastLine || len(f) < 4:
+		case n > lastLine || len(f) < 4 || f[1] == "0": // port 0 rejects a line
 		case f[0] == "audio":
 			lines.audio = cmp.Or(lines.audio, n)
 		case f[0] == "application" && f[1] == "9" && f[3] == "mcptt":

@@ -57,6 +57,10 @@ func (c *ServerConfig) populate() error {
 		}
 	}
 	c.Addresses = c.Addresses.Masked()
+	multicastBits := 4 // 224.0.0.0/4
+	if c.Source.Is6() {
+		multicastBits = 8 // ff00::/8
+	}
 	c.MapRate, c.Overlap = cmp.Or(c.MapRate, 4000), cmp.Or(c.Overlap, time.Second)
 	c.Floor.SSRC = cmp.Or(c.Floor.SSRC, rand.Uint32()|1)
 	c.Paging.SSRC = cmp.Or(c.Paging.SSRC, c.Floor.SSRC)
@@ -64,7 +68,7 @@ func (c *ServerConfig) populate() error {
 	switch {
 	case !c.Source.IsValid() || c.Source.IsMulticast() || c.Source.Zone() != "":
 		return fmt.Errorf("%w: Source %q is not a unicast address without a zone", ErrConfig, c.Source)
-	case !c.Addresses.IsValid() || !c.suits(c.Addresses.Addr()):
+	case !c.Addresses.IsValid() || !c.suits(c.Addresses.Addr()) || c.Addresses.Bits() < multicastBits:
 		return fmt.Errorf("%w: Addresses %v is not a multicast range of the same IP version as Source", ErrConfig, c.Addresses)
 	case c.MapRate < 0:
 		return fmt.Errorf("%w: MapRate %d is negative", ErrConfig, c.MapRate)

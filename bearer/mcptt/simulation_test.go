@@ -23,8 +23,9 @@ import (
 // and its faults, and simulationcheck_test.go has what must hold throughout.
 
 var (
-	firstSeed = flag.Uint64("seed", 2, "the first seed of TestSimulation")
-	seedCount = flag.Uint64("seeds", 4, "how many seeds TestSimulation runs")
+	firstSeed = flag.Uint64("seed", 1, "the first seed of TestSimulation")
+	seedCount = flag.Uint64("seeds", 12, "how many seeds TestSimulation runs")
+	joins     = flag.Int("joins", 300, "how many joins TestLateEntry times in each case")
 	traced    = flag.String("trace", "", "print what this phone of the simulation gets and gives, as in phone3")
 )
 
@@ -358,7 +359,8 @@ func (w *world) restartBMSC() {
 	})
 }
 
-// heal ends all faults. Then every phone must hear every new talker of its groups whole.
+// heal ends all faults. Then every phone must hear every new talker of its groups
+// whole, unless a BM-SC still has to shed a call, which loses what waited in it.
 func (w *world) heal() {
 	w.calm = true
 	for _, g := range w.groups {
@@ -370,6 +372,7 @@ func (w *world) heal() {
 		h.loss, h.holeEnds = 0, w.now
 	}
 	w.live(2 * time.Second)
+	sheds := w.sheds
 	for i, g := range w.groups {
 		g.next = w.now
 		first := len(w.talks)
@@ -380,6 +383,6 @@ func (w *world) heal() {
 		}
 	}
 	for _, h := range w.handsets {
-		h.checkHealed()
+		h.checkHealed(w.sheds == sheds)
 	}
 }

@@ -316,12 +316,16 @@ func (h *handset) checkTalkers() {
 	}
 }
 
-func (h *handset) checkHealed() {
+func (h *handset) checkHealed(whole bool) {
 	for _, id := range h.groups {
 		if v := h.views[id]; !v.group.gone {
 			require.Empty(h.world, v.owed, "%s in %s", h.id, id)
 			require.Equal(h.world, v.group.state.GrantedParty, v.talker, "%s in %s", h.id, id)
-			require.Equal(h.world, h.world.talks[v.group.state.AudioSSRC.Value-1].next, frameID{v.last.talk, v.count}, "%s in %s", h.id, id)
+			if next := h.world.talks[v.group.state.AudioSSRC.Value-1].next; whole {
+				require.Equal(h.world, next, frameID{v.last.talk, v.count}, "%s in %s", h.id, id)
+			} else {
+				require.Equal(h.world, next.talk, v.last.talk, "%s in %s", h.id, id)
+			}
 		}
 	}
 }
