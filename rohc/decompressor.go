@@ -122,12 +122,11 @@ func NewDecompressor(cfg DecompressorConfig) (*Decompressor, error) {
 // failures among eight packets make a flow wait for a stronger check.
 func (d *Decompressor) Decompress(now time.Time, dst, packet []byte) ([]byte, error) {
 	a := &d.arrival
-	if err := d.framing.Split(&a.Frame, packet); err != nil {
-		d.stats.Invalid++
-		return dst, err
-	}
-	if a.Header == nil {
-		return dst, nil
+	if !d.framing.SplitShort(&a.Frame, packet) {
+		if err := d.framing.Split(&a.Frame, packet); err != nil || a.Header == nil {
+			d.stats.Invalid += uint64(wire.Flag(err != nil, 1))
+			return dst, err
+		}
 	}
 	if grow := int(a.CID) + 1 - len(d.contexts); grow > 0 {
 		d.contexts = append(d.contexts, make([]context, grow)...)

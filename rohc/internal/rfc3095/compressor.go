@@ -37,8 +37,7 @@ func (c *compression) NewEncoder(cid wire.CID) contract.Encoder {
 // states of the RFC are not kept as such: they follow from what the flow's window
 // says that a decompressor may lack.
 type encoder struct {
-	shared     *compression
-	repairable bool // a decompressor can repair from the flow's packets after a long loss
+	shared *compression
 	feedbackState
 	writer
 }
@@ -72,42 +71,55 @@ func (e *encoder) Encode(dst []byte, t contract.Turn) []byte {
 
 // EncodeNext has a short cut for a packet that the flow foretold, as most are.
 func (e *encoder) EncodeNext(dst, packet []byte, t contract.Turn) []byte {
-	c := e.shared
-	h := (*[headers.PlainUDPSize]byte)(packet)
-	id, checksum := binary.BigEndian.Uint16(h[4:]), binary.BigEndian.Uint16(h[26:])
-	sn, rtp := e.Last.SN+1, uint64(0)
+	be, c, h := binary.BigEndian, e.shared, (*[headers.PlainUDPSize]byte)(packet)
+	sn, id, rtp := e.Last.SN+1, be.Uint16(h[4:]), uint64(0)
 	if e.Profile == headers.RTP {
-		rtp = binary.BigEndian.Uint64(packet[headers.PlainUDPSize:])
+		rtp = be.Uint64((*[headers.PlainRTPSize]byte)(packet)[headers.PlainUDPSize:])
 		sn = uint16(rtp >> 32)
 	}
-	ts := uint32(rtp)
-	if !e.Foretells(sn, ts, id) || rtp&(headers.RTPMarker<<48) != 0 || sn == 0 || e.leaving {
+	if !e.Foretells(sn, uint32(rtp), id) || rtp&(headers.RTPMarker<<48) != 0 || sn == 0 || e.leaving {
 		c.packet.ParsePlain(packet, e.Profile)
 		return e.Encode(dst, t)
 	}
-	e.Slide(c.learner.Timing, t.Ticks)
-	e.Last.SN, e.Last.TS, e.Last.Marker, e.Last.ID[headers.Inner], e.Last.Checksum = sn, ts, false, id, checksum
-	switch {
-	case t.Full:
-		var room [headers.PlainKeySize]byte
-		dst = e.appendIR(dst, headers.PlainKey(&room, packet, e.Profile)[1:])
-	case e.fitsUO0():
-		dst = e.framing.AppendStart(dst, e.cid, byte(sn)&0x0f<<3|e.crc.ofPlain(h, rtp))
-		if e.HasChecksum {
-			dst = binary.BigEndian.AppendUint16(dst, checksum)
-		}
-	default:
-		dst = e.appendSmallest(dst, packet)
+	skip := !c.Timed && !t.Full && e.Changes() == 0
+	if skip {
+		e.Skip()
+	} else {
+		e.Slide(&c.Timing, t.Ticks)
 	}
-	e.Sent(e.repairable)
+	v := &e.Last
+	v.SN, v.TS, v.Marker, v.ID[headers.Inner], v.Checksum = sn, uint32(rtp), false, id, be.Uint16(h[26:])
+	if !skip {
+		if t.Full || !e.fitsUO0() {
+			return e.encodeLonger(dst, packet, t.Full)
+		}
+		e.Sent(e.repairable())
+	}
+	dst = e.framing.AppendStart(dst, e.cid, byte(sn)&0x0f<<3|e.crc.ofPlain(h, rtp))
+	if e.HasChecksum {
+		dst = append(dst, h[26], h[27])
+	}
 	return append(dst, packet[e.Size:]...)
+}
+
+// encodeLonger encodes a foretold plain packet for which UO-0 will not do.
+func (e *encoder) encodeLonger(dst, packet []byte, full bool) []byte {
+	if full {
+		return e.finish(e.appendPlainIR(dst, packet), packet)
+	}
+	return e.finish(e.appendSmallest(dst, packet), packet)
 }
 
 // finish appends the payload of a packet whose header is in dst.
 func (e *encoder) finish(dst, packet []byte) []byte {
-	e.repairable = e.shared.Timed && e.HasChecksum && e.Profile == headers.RTP
-	e.Sent(e.repairable)
+	e.Sent(e.repairable())
 	return append(dst, packet[e.Size:]...)
+}
+
+// repairable reports whether a decompressor can repair from the flow's packets
+// after a long loss.
+func (e *encoder) repairable() bool {
+	return e.shared.Timed && e.HasChecksum && e.Profile == headers.RTP
 }
 
 // start gives the context to the flow of p.

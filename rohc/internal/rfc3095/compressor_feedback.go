@@ -22,6 +22,7 @@ func (e *encoder) Feedback(f *contract.Control, data []byte, cidSize int) error 
 	if err != nil {
 		return err
 	}
+	e.CatchUp(&e.shared.Timing)
 	e.takeMode(r)
 	f.Optimistic, f.Rejected = e.mode == modeOptimistic, f.Rejected || r.rejects
 	switch {

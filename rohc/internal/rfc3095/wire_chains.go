@@ -33,6 +33,13 @@ func (w *writer) appendIR(dst, static []byte) []byte {
 	return dst
 }
 
+// appendPlainIR is appendIR for a plain packet (see headers.Signature), whose
+// static chain it takes from the packet.
+func (w *writer) appendPlainIR(dst, packet []byte) []byte {
+	var room [headers.PlainKeySize]byte
+	return w.appendIR(dst, headers.PlainKey(&room, packet, w.Profile)[1:])
+}
+
 // setStaticCRC prepares appendIR for a new flow.
 func (w *writer) setStaticCRC(static []byte) {
 	var room [5]byte

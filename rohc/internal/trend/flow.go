@@ -38,6 +38,7 @@ type Flow struct {
 	steady      bool      // no pattern is in doubt, and there is one IP header
 	ids         [2]ID
 	pace        Pace
+	skipped     uint8     // packets that Near does not hold yet
 	farPhase    int
 	Near        wlsb.Window // the packets that a decompressor may trust as its context
 	Far         wlsb.Window // those that it may repair from; empty unless it can
@@ -75,12 +76,29 @@ func (f *Flow) Observe(l *Learner, p *headers.Packet, ticks int) (c wlsb.Change)
 // Slide moves the windows on. For a packet that the flow foretells, a compressor may
 // call it and set Last in place of Observe.
 func (f *Flow) Slide(t *broadcast.Timing, ticks int) {
+	if f.skipped != 0 {
+		f.CatchUp(t)
+	}
 	if ticks == 0 {
 		return
 	}
 	if f.Near.Slide(ticks, t.Depth); f.Far.Live != 0 {
 		f.slideFar(t.FarTick, ticks)
 	}
+}
+
+// Skip is a cheap Slide and Sent for a foretold packet on a point-to-point link,
+// while there are no Changes. The compressor sets Last. Such packets differ only by
+// their steady steps, so the window need not hold them until it is next used.
+func (f *Flow) Skip() { f.skipped = min(f.skipped+1, wlsb.Ticks) }
+
+// CatchUp puts skipped packets into Near. Slide does that by itself.
+func (f *Flow) CatchUp(t *broadcast.Timing) {
+	for ago := int(min(f.skipped, t.Depth+1)) - 1; ago >= 0; ago-- {
+		f.Near.Slide(1, t.Depth)
+		f.Near.Add(f.Last.SN-uint16(ago), f.Last.TS-uint32(ago)*f.Stride, &f.Offsets)
+	}
+	f.skipped = 0
 }
 
 func (f *Flow) slideFar(farTick, ticks int) {

@@ -46,6 +46,20 @@ func (f *Frame) IsIR() bool { return f.First&^IRHasDynamic == TypeIR }
 // the header as it was sent, not as it is restored.
 func (f *Frame) IsFullHeader() bool { return f.IsIR() || f.First == TypeIRDyn }
 
+// SplitShort is Split for the commonest packets: those that begin with a compressed
+// header and have no CID, or a large one of one octet. It reports whether b is one.
+func (ch *Framing) SplitShort(f *Frame, b []byte) bool {
+	if len(b) < 2 || b[0] >= TypePadding {
+		return false
+	}
+	rest, cid := b[1:], CID(0)
+	if ch.Large {
+		rest, cid = b[2:], CID(b[1])
+	}
+	f.Header, f.Rest, f.CID, f.First = b, rest, cid, b[0]
+	return cid <= min(ch.MaxCID, 0x7f)
+}
+
 // Split fills f from b, which it aliases.
 func (ch Framing) Split(f *Frame, b []byte) error {
 	if len(b) == 0 {
