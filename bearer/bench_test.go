@@ -13,12 +13,8 @@ import (
 	"github.com/mcx-go/mbms/msp"
 )
 
-const (
-	// batch is how many packets are made at a time, while the timer is stopped.
-	batch = 30_000
-	// callsPerBearer is about the most that have all their RoHC contexts.
-	callsPerBearer = 5000
-)
+// batch is how many packets are made at a time, while the timer is stopped.
+const batch = 30_000
 
 // inBatches times b.N operations. prepare makes n of them, and returns the work.
 func inBatches(b *testing.B, prepare func(n int) (work func())) {
@@ -81,36 +77,59 @@ func liveHeap() int64 {
 	return int64(m.HeapAlloc)
 }
 
-// One operation is one voice packet. One core serves all the calls in turn, on as
-// few bearers as hold them. B/call includes the bearers' own memory.
+// site is a BM-SC with equal bearers, all served by one core. Consecutive packets
+// are for different bearers, and each call has its turn once in 20 ms.
+type site struct {
+	*workload
+	senders []*bmsc
+}
+
+// newSite also returns the bytes that a call takes, with its share of its bearer's.
+func newSite(tb testing.TB, bearers, calls int) (s *site, bytesPerCall float64) {
+	s = &site{workload: newWorkload(bearers * calls)}
+	s.next(batch)
+	before := liveHeap()
+	for range bearers {
+		s.senders = append(s.senders, newBMSC(tb, calls))
+	}
+	for range 1 + 200*bearers*calls/batch { // 5 s, for every call to meet every case
+		s.send(s.next(batch))
+	}
+	for _, sender := range s.senders {
+		require.Equal(tb, calls, sender.Stats().Calls)
+		require.Zero(tb, sender.Stats().RoHC.NoContext)
+	}
+	return s, float64(liveHeap()-before) / float64(bearers*calls)
+}
+
+func (s *site) send(packets []timedPacket) {
+	for i, p := range packets {
+		call := uint32(p.data[18])<<9 | uint32(p.data[19])<<1 | uint32(p.data[23]>>2&1) // as newTalker numbers them
+		s.senders[call%uint32(len(s.senders))].send(packets[i : i+1])
+	}
+}
+
+// One operation is one voice packet. x-one-bearer is the time over that of a single
+// such bearer, which is timed by turns so that both meet the same noise.
 func BenchmarkSenderCalls(b *testing.B) {
-	for _, calls := range []int{1, 100, 1000, 10_000} {
-		b.Run(fmt.Sprint(calls), func(b *testing.B) {
-			w, each := newWorkload(calls), min(calls, callsPerBearer)
-			w.next(batch)
-			before := liveHeap()
-			var senders []*bmsc
-			for range calls / each {
-				senders = append(senders, newBMSC(b, each))
-			}
-			send := func(packets []timedPacket) {
-				for i, p := range packets {
-					call := int(p.data[18])<<9 | int(p.data[19])<<1 // as newTalker numbers addresses
-					senders[call/each].send(packets[i : i+1])
-				}
-			}
-			for range 1 + 200*calls/batch { // 5 s, for every call to meet every case
-				send(w.next(batch))
-			}
+	for _, size := range [][2]int{{1, 1}, {1, 100}, {1, 1000}, {100, 100}} {
+		bearers, calls := size[0], size[1]
+		b.Run(fmt.Sprintf("%dx%d", bearers, calls), func(b *testing.B) {
+			s, bytesPerCall := newSite(b, bearers, calls)
+			single, _ := newSite(b, 1, calls)
+			var alone time.Duration
 			inBatches(b, func(n int) func() {
-				packets := w.next(n)
-				return func() { send(packets) }
+				if bearers > 1 {
+					packets := single.next(n)
+					began := time.Now()
+					single.send(packets)
+					alone += time.Since(began)
+				}
+				packets := s.next(n)
+				return func() { s.send(packets) }
 			})
-			b.ReportMetric(float64(liveHeap()-before)/float64(calls), "B/call")
-			runtime.KeepAlive(w)
-			for _, s := range senders {
-				require.Equal(b, each, s.Stats().Calls)
-				require.Zero(b, s.Stats().RoHC.Evictions)
+			if b.ReportMetric(bytesPerCall, "B/call"); alone != 0 {
+				b.ReportMetric(float64(b.Elapsed())/float64(alone), "x-one-bearer")
 			}
 		})
 	}

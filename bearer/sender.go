@@ -58,8 +58,7 @@ type Sender struct {
 	maxCalls   int
 	complete   bool // checksums
 
-	calls      map[netip.AddrPort]*sendingCall
-	recent     *sendingCall // saves a look-up when a call's packets come together
+	calls      callTable
 	agenda     []appointment
 	pause      time.Duration // a longer gap between voice packets ends a talk spurt
 	linger     time.Duration
@@ -148,9 +147,9 @@ func (s *Sender) Stats() SenderStats {
 		stats.ShedRepairs, stats.ShedVoice, stats.ShedOther, stats.ShedCalls = dropped.Repairs, dropped.Voice, dropped.Other, dropped.Calls
 	}
 	if s.fec != nil {
-		stats.Calls = len(s.calls)
-		for _, c := range s.calls {
-			addEncoderStats(&stats.FEC, c.encoder.Stats())
+		stats.Calls = s.calls.len
+		for _, a := range s.agenda {
+			addEncoderStats(&stats.FEC, a.call.encoder.Stats())
 		}
 	}
 	return stats

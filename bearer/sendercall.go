@@ -15,7 +15,9 @@ import (
 
 // sendingCall is the state of the voice to one address and port.
 type sendingCall struct {
-	from, to      netip.AddrPort
+	to            netip.AddrPort
+	next          *sendingCall // in the bucket of the callTable
+	from          netip.AddrPort
 	lastVoice     clock.Instant
 	place         int       // in the agenda
 	voice, repair rohc.Flow // how each is compressed
@@ -45,13 +47,10 @@ type appointment struct {
 }
 
 func (s *Sender) pushVoice(packet []byte, d *ipudp.Datagram) (err error) {
-	c := s.recent
-	if c == nil || c.to != d.Destination {
-		c = s.calls[d.Destination]
-	}
+	c := s.calls.find(d.Destination)
 	switch {
 	case c != nil:
-	case len(s.calls) < s.maxCalls:
+	case s.calls.len < s.maxCalls:
 		if c, err = s.open(d.Destination); err != nil {
 			return err
 		}
@@ -67,7 +66,7 @@ func (s *Sender) pushVoice(packet []byte, d *ipudp.Datagram) (err error) {
 	if !c.talking || c.settled != s.filling {
 		s.level(c)
 	}
-	s.recent, c.lastVoice = c, s.latest
+	c.lastVoice = s.latest
 	if s.fec != nil {
 		return s.protect(c, packet, len(packet)-len(d.Payload))
 	}
@@ -87,7 +86,8 @@ func (s *Sender) open(to netip.AddrPort) (*sendingCall, error) {
 	if s.limiter != nil {
 		c.limit = s.limiter.Add(c, shed.Priority(s.priorities[to]))
 	}
-	s.calls[to], s.agenda = c, append(s.agenda, appointment{call: c})
+	s.calls.add(c)
+	s.agenda = append(s.agenda, appointment{call: c})
 	return c, nil
 }
 
@@ -179,9 +179,9 @@ func (s *Sender) forget(c *sendingCall) {
 	last := len(s.agenda) - 1
 	s.agenda[last].call.place = c.place
 	s.agenda[c.place], s.agenda[last] = s.agenda[last], appointment{}
-	s.agenda, s.recent = s.agenda[:last], nil
+	s.agenda = s.agenda[:last]
 	addEncoderStats(&s.stats.FEC, c.encoder.Stats())
-	if delete(s.calls, c.to); c.limit != nil {
+	if s.calls.remove(c); c.limit != nil {
 		s.limiter.Remove(c.limit)
 	}
 }

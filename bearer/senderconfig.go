@@ -59,7 +59,7 @@ func NewSender(cfg SenderConfig) (*Sender, error) {
 	interval := cmp.Or(p.interval, voiceInterval)
 	s := &Sender{
 		plan: p, maxPacket: cmp.Or(cfg.MaxPacketSize, defaultMaxPacketSize), complete: cfg.CompleteChecksums,
-		calls: map[netip.AddrPort]*sendingCall{}, priorities: map[netip.AddrPort]Priority{},
+		calls: newCallTable(), priorities: map[netip.AddrPort]Priority{},
 		pause: max(p.period, interval) + interval/2, linger: callLinger,
 		blocks: level.NewCycle(1), refreshes: map[time.Duration]*level.Cycle{},
 		end: math.MinInt64, drained: true,

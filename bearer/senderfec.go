@@ -41,8 +41,8 @@ func (h *udpHeaders) with(payload, buf []byte) []byte {
 // if the Sender has such a call and the bearer has FEC. Rising Overruns mean that
 // the call sends faster than the SDP's ptime says.
 func (s *Sender) CallStats(destination netip.AddrPort) (fec.EncoderStats, bool) {
-	c, ok := s.calls[destination]
-	if !ok || s.fec == nil {
+	c := s.calls.find(destination)
+	if c == nil || s.fec == nil {
 		return fec.EncoderStats{}, false
 	}
 	return c.encoder.Stats(), true

@@ -38,7 +38,7 @@ func (s *Sender) SetPriority(call netip.AddrPort, priority Priority) error {
 	default:
 		s.priorities[call] = priority
 	}
-	if c := s.calls[call]; c != nil && c.limit != nil {
+	if c := s.calls.find(call); c != nil && c.limit != nil {
 		s.limiter.SetPriority(c.limit, shed.Priority(priority))
 	}
 	return nil
@@ -66,7 +66,11 @@ func (s limitedSender) Compress(dst []byte, p *shed.Packet) []byte {
 	if s.compressor == nil {
 		return append(dst, p.Data...)
 	}
-	dst, _ = s.compressor.CompressFlow(s.compressorTime(), dst, p.Data, &p.Flow) // Send counts a failure, which leaves nothing
+	flow := &p.Flow
+	if own := p.CallFlow; own != nil && own.Profile == flow.Profile && own.Refresh == flow.Refresh {
+		flow = own // it remembers the flow's context
+	}
+	dst, _ = s.compressor.CompressFlow(s.compressorTime(), dst, p.Data, flow) // Send counts a failure, which leaves nothing
 	return dst
 }
 
@@ -78,7 +82,7 @@ func (s limitedSender) Send(packet []byte) {
 
 func (s limitedSender) Changed(c *sendingCall, isShed bool) {
 	s.rest(c)
-	if !isShed && s.calls[c.to] == c {
+	if !isShed && s.calls.find(c.to) == c {
 		c.lastVoice = s.latest // its voice may need time to come back
 		s.appoint(c)
 	}
@@ -94,7 +98,7 @@ func (s *Sender) sendVoice(c *sendingCall, packet []byte) (err error) {
 	if s.limiter == nil {
 		err = s.send(packet, &c.voice)
 	} else {
-		s.limiter.HoldVoice(c.limit, &shed.Packet{Data: packet, Flow: c.voice, Growth: s.growth(packet)})
+		s.limiter.HoldVoice(c.limit, &shed.Packet{Data: packet, Flow: c.voice, CallFlow: &c.voice, Growth: s.growth(packet)})
 	}
 	return err
 }
@@ -103,7 +107,7 @@ func (s *Sender) sendRepair(c *sendingCall, packet []byte) (err error) {
 	if s.limiter == nil {
 		err = s.send(packet, &c.repair)
 	} else {
-		s.limiter.HoldRepair(c.limit, &shed.Packet{Data: packet, Flow: c.repair, Growth: s.growth(packet)})
+		s.limiter.HoldRepair(c.limit, &shed.Packet{Data: packet, Flow: c.repair, CallFlow: &c.repair, Growth: s.growth(packet)})
 	}
 	return err
 }

@@ -52,8 +52,16 @@ type Encoder struct {
 	room       int           // its places left for source packets; negative after overruns
 	standing   time.Duration // for how long each period has begun with a backlog
 	lastSource clock.Instant
-	repair     []byte // the packet that Poll returned
 	stats      EncoderStats
+
+	// A steady flow needs no more than this. It lies here, and not in allocations of
+	// its own, because with thousands of flows each pointer followed is a cache miss.
+	first struct {
+		waiting        [1]waitingADU
+		closed, unused [1]*outBlock
+		block          outBlock
+		held           [4]heldSymbol
+	}
 }
 
 type waitingADU struct {
@@ -116,9 +124,19 @@ func (e *Encoder) Push(now time.Time, adu []byte) error {
 	case e.waiting.Len() == maxQueued:
 		return ErrFull
 	}
+	if e.unused == nil {
+		e.useFirst()
+	}
 	w := e.waiting.Push()
 	w.data, w.at = append(w.data[:0], adu...), clock.At(now)
 	return nil
+}
+
+// useFirst waits for the first Push, so that a new Encoder can be copied.
+func (e *Encoder) useFirst() {
+	f := &e.first
+	e.waiting.Use(f.waiting[:])
+	f.block.held, e.closed, e.unused = f.held[:0], f.closed[:0], append(f.unused[:0], &f.block)
 }
 
 // Poll returns the next packet to send in the period that holds now. Call it
@@ -303,6 +321,7 @@ func (e *Encoder) close(t clock.Instant) {
 	for id := len(b.held); id < b.k; id++ {
 		b.addSource(symbolID(id), e.flow, nil)
 	}
+	b.data = slices.Grow(b.data, PayloadIDSize+padded(b.size)) // for the repair packet being sent
 	b.coder.set(&b.symbolSet)
 	b.nextID = symbolID(b.k + b.empty)
 	e.stats.Empty += uint64(b.empty)
@@ -319,7 +338,7 @@ func (e *Encoder) sendRepair(i int) Packet {
 		id.esi = b.nextID
 		b.nextID++
 	}
-	e.repair = b.coder.interpolate(id.append(e.repair[:0]), id.esi, b.size)
+	packet := b.coder.interpolate(id.append(b.data[len(b.data):]), id.esi, b.size)
 	e.stats.Repairs++
 
 	share := b.fullest
@@ -332,5 +351,5 @@ func (e *Encoder) sendRepair(i int) Packet {
 			e.closed, e.unused = slices.Delete(e.closed, i, i+1), append(e.unused, b)
 		}
 	}
-	return Packet{Repair: true, Data: e.repair}
+	return Packet{Repair: true, Data: packet}
 }

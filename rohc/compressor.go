@@ -96,7 +96,7 @@ type Compressor struct {
 	profiles       profileTable
 	families       [familyCount]contract.Compression
 	stats          CompressorStats
-	lastFlows      [4]Flow // of Compress, by profile, since voice and its repair packets take turns
+	recent         [1 << recentBits]*flow // of Compress, by recentIndex
 }
 
 // NewCompressor returns a Compressor, or ErrConfig.
@@ -159,9 +159,13 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 // restore the packet exactly, the packet falls back to a simpler one: from RTP to
 // UDP, to IP, to ProfileUncompressed.
 func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile) ([]byte, error) {
-	flow := &c.lastFlows[profile%Profile(len(c.lastFlows))]
-	flow.Profile = profile
-	return c.CompressFlow(now, dst, packet, flow)
+	recent := &c.recent[recentIndex(packet)]
+	flow := Flow{Profile: profile, hint: *recent}
+	dst, err := c.CompressFlow(now, dst, packet, &flow)
+	if flow.hint != *recent {
+		*recent = flow.hint
+	}
+	return dst, err
 }
 
 // Flow says how [Compressor.CompressFlow] treats one flow's packets. Keep one for
@@ -182,7 +186,7 @@ type Flow struct {
 	// right, which saves a broadcast Compressor from checking it.
 	Verified bool
 
-	slot uint16 // where the table last had it; only a hint
+	hint *flow // the context that it last had
 }
 
 // CompressFlow is Compress for a flow that has its own times for full headers.
@@ -197,8 +201,10 @@ func (c *Compressor) CompressFlow(now time.Time, dst, packet []byte, flow *Flow)
 		c.tickNow = c.ticks.at(c.now)
 	}
 	var out []byte
-	if f := c.table.hinted(flow.slot); f != nil && f.signature.Matches(packet, headers.Profile(flow.Profile)) && !f.Rejected {
-		c.table.touch(f.slot)
+	if f := flow.hint; c.table.owns(f) && f.signature.Matches(packet, headers.Profile(flow.Profile)) && !f.Rejected {
+		if c.stable == nil { // or no flow is ever evicted
+			c.table.touch(f.slot)
+		}
 		out = f.encoders[f.family].EncodeNext(dst, packet, c.nextTurn(f, false, packet, flow))
 	} else {
 		if !headers.IsIP(packet) {
@@ -219,9 +225,9 @@ func (c *Compressor) refreshError(flow *Flow) error {
 
 // classifyAndEncode is the way of a packet that is not just like its flow's last.
 func (c *Compressor) classifyAndEncode(dst, packet []byte, flow *Flow) []byte {
-	f, first := c.flowOf(packet, headers.Profile(flow.Profile), flow.slot)
+	f, first := c.flowOf(packet, headers.Profile(flow.Profile), flow.hint)
 	profile := headers.Profile(f.keyBytes[0])
-	flow.slot = f.slot
+	flow.hint = f
 	f.signature.Set(packet, profile)
 	c.stats.Uncompressed += uint64(wire.Flag(profile == headers.Uncompressed, 1))
 	return f.encoders[f.family].Encode(dst, c.nextTurn(f, first, packet, flow))

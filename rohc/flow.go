@@ -13,6 +13,7 @@ import (
 // flow is the part of a compressor context that is the same in every profile:
 // whose it is, and when it needs an IR packet.
 type flow struct {
+	table     *table
 	signature headers.Signature // of the latest packet
 	contract.Control
 	encoders    [familyCount]contract.Encoder // made when first needed, and kept
@@ -33,7 +34,7 @@ type flow struct {
 func (f *flow) key() []byte { return f.keyBytes[:f.keySize] }
 
 // flowOf classifies a packet and returns its flow, and whether that is new.
-func (c *Compressor) flowOf(packet []byte, p headers.Profile, hint uint16) (f *flow, first bool) {
+func (c *Compressor) flowOf(packet []byte, p headers.Profile, hint *flow) (f *flow, first bool) {
 	for {
 		var key []byte
 		e := &c.profiles[p]

@@ -2,8 +2,10 @@ package rohc
 
 import (
 	"bytes"
+	"encoding/binary"
 	"hash/maphash"
 
+	"github.com/mcx-go/mbms/rohc/internal/headers"
 	"github.com/mcx-go/mbms/rohc/internal/wire"
 )
 
@@ -33,19 +35,14 @@ func (t *table) hash(key []byte) uint16 { return uint16(maphash.Bytes(t.seed, ke
 func (t *table) bucket(hash uint16) *uint16 { return &t.buckets[int(hash)&(len(t.buckets)-1)] }
 
 // find returns the flow with this key, as the most recently used, or nil. It looks
-// first in the slot hint, and then at the flow that it found last.
-func (t *table) find(key []byte, unchecked bool, hint uint16) *flow {
-	if int(hint) >= len(t.slots) {
-		if hint = 0; len(t.slots) == 0 {
-			return nil
-		}
+// first at hint, which may be nil.
+func (t *table) find(key []byte, unchecked bool, hint *flow) *flow {
+	if t.owns(hint) && hint.is(key, unchecked) {
+		t.touch(hint.slot)
+		return hint
 	}
-	if f := t.slots[hint].flow; f.is(key, unchecked) {
-		t.touch(hint)
-		return f
-	}
-	if f := t.slots[t.newest].flow; f.is(key, unchecked) {
-		return f
+	if len(t.slots) == 0 {
+		return nil
 	}
 	hash := t.hash(key)
 	for i := *t.bucket(hash); i != noSlot; i = t.slots[i].next {
@@ -57,12 +54,23 @@ func (t *table) find(key []byte, unchecked bool, hint uint16) *flow {
 	return nil
 }
 
-// hinted returns the flow in a slot, or nil if there is no such slot.
-func (t *table) hinted(slot uint16) *flow {
-	if int(slot) >= len(t.slots) {
-		return nil
+// owns is false for nil, and for the flow of another Compressor.
+func (t *table) owns(f *flow) bool { return f != nil && f.table == t }
+
+const recentBits = 6
+
+// recentIndex hashes the bytes where a UDP packet has its ports and the end of its
+// destination address. That is far cheaper than parsing it for its key.
+func recentIndex(packet []byte) uint64 {
+	const odd = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio
+	end := headers.IPv4Size + headers.PortsSize
+	if len(packet) > 0 && packet[0]>>4 == 6 {
+		end = headers.IPv6Size + headers.PortsSize
 	}
-	return t.slots[slot].flow
+	if len(packet) < end {
+		return 0
+	}
+	return binary.BigEndian.Uint64(packet[end-8:]) * odd >> (64 - recentBits)
 }
 
 func (f *flow) is(key []byte, unchecked bool) bool {
@@ -102,7 +110,7 @@ func (t *table) insertNewest(i uint16) {
 // grow adds a flow under a CID that none has had, with an empty key.
 func (t *table) grow(cid wire.CID) *flow {
 	i := uint16(len(t.slots))
-	f := &flow{cid: cid, slot: i}
+	f := &flow{table: t, cid: cid, slot: i}
 	for len(t.byCID) <= int(cid) {
 		t.byCID = append(t.byCID, noSlot)
 	}

@@ -11,6 +11,9 @@ type Queue[T any] struct {
 	head, n int
 }
 
+// Use gives an empty queue its first slots, whose number is a power of two.
+func (q *Queue[T]) Use(slots []T) { q.slots, q.head = slots, 0 }
+
 // Len returns the number of queued values.
 func (q *Queue[T]) Len() int { return q.n }
 
@@ -31,7 +34,9 @@ func (q *Queue[T]) Push() *T {
 func (q *Queue[T]) Pop() *T {
 	v := q.At(0)
 	q.head = (q.head + 1) & (len(q.slots) - 1)
-	q.n--
+	if q.n--; q.n == 0 {
+		q.head = 0 // a queue that is drained as it fills keeps to the same memory
+	}
 	return v
 }
 

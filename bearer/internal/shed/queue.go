@@ -12,6 +12,8 @@ import (
 type Packet struct {
 	Data []byte
 	Flow rohc.Flow // how to compress it
+	// CallFlow is what Flow was copied from, if that lasts as long as the call.
+	CallFlow *rohc.Flow
 	// Growth is the most bytes that compression can add. A packet is sent only if it
 	// fits even so, because compressing it and then dropping it would leave the
 	// phones' contexts behind the compressor's.
@@ -37,7 +39,9 @@ func (q *queue) hold(p *Packet, now time.Duration, limit airtime.Cost) bool {
 		return false
 	}
 	slot := q.packets.Push()
-	slot.Data, slot.Flow, slot.Growth, slot.since = append(slot.Data[:0], p.Data...), p.Flow, p.Growth, now
+	data := append(slot.Data[:0], p.Data...)
+	slot.Packet = *p
+	slot.Data, slot.since = data, now
 	q.cost += p.cost()
 	return true
 }

@@ -38,7 +38,7 @@ type Flow struct {
 	steady      bool      // no pattern is in doubt, and there is one IP header
 	ids         [2]ID
 	pace        Pace
-	skipped     uint8     // packets that Near does not hold yet
+	skipped     uint8 // packets that Near does not hold yet
 	farPhase    int
 	Near        wlsb.Window // the packets that a decompressor may trust as its context
 	Far         wlsb.Window // those that it may repair from; empty unless it can
