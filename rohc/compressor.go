@@ -96,7 +96,8 @@ type Compressor struct {
 	profiles       profileTable
 	families       [familyCount]contract.Compression
 	stats          CompressorStats
-	recent         [1 << recentBits]*flow // of Compress, by recentIndex
+	recent         [1 << recentBits]*flow // by recentIndex
+	lastFlow       Flow                   // of Compress
 }
 
 // NewCompressor returns a Compressor, or ErrConfig.
@@ -159,13 +160,8 @@ func NewCompressor(cfg CompressorConfig) (*Compressor, error) {
 // restore the packet exactly, the packet falls back to a simpler one: from RTP to
 // UDP, to IP, to ProfileUncompressed.
 func (c *Compressor) Compress(now time.Time, dst, packet []byte, profile Profile) ([]byte, error) {
-	recent := &c.recent[recentIndex(packet)]
-	flow := Flow{Profile: profile, hint: *recent}
-	dst, err := c.CompressFlow(now, dst, packet, &flow)
-	if flow.hint != *recent {
-		*recent = flow.hint
-	}
-	return dst, err
+	c.lastFlow.Profile = profile
+	return c.CompressFlow(now, dst, packet, &c.lastFlow)
 }
 
 // Flow says how [Compressor.CompressFlow] treats one flow's packets. Keep one for
@@ -201,7 +197,11 @@ func (c *Compressor) CompressFlow(now time.Time, dst, packet []byte, flow *Flow)
 		c.tickNow = c.ticks.at(c.now)
 	}
 	var out []byte
-	if f := flow.hint; c.table.owns(f) && f.signature.Matches(packet, headers.Profile(flow.Profile)) && !f.Rejected {
+	f := flow.hint
+	if !c.table.owns(f) || !f.signature.Matches(packet, headers.Profile(flow.Profile)) {
+		f = c.findRecent(packet, flow)
+	}
+	if f != nil && !f.Rejected {
 		if c.stable == nil { // or no flow is ever evicted
 			c.table.touch(f.slot)
 		}
@@ -223,11 +223,21 @@ func (c *Compressor) refreshError(flow *Flow) error {
 	return fmt.Errorf("%w: Flow.Refresh %v is not from 1ms to the channel's %v", ErrConfig, flow.Refresh, c.refresh.Step)
 }
 
+// findRecent returns the flow whose last packet was just like this one, or nil.
+func (c *Compressor) findRecent(packet []byte, options *Flow) *flow {
+	f := c.recent[recentIndex(packet)]
+	if f == nil || !f.signature.Matches(packet, headers.Profile(options.Profile)) {
+		return nil
+	}
+	options.hint = f
+	return f
+}
+
 // classifyAndEncode is the way of a packet that is not just like its flow's last.
 func (c *Compressor) classifyAndEncode(dst, packet []byte, flow *Flow) []byte {
 	f, first := c.flowOf(packet, headers.Profile(flow.Profile), flow.hint)
 	profile := headers.Profile(f.keyBytes[0])
-	flow.hint = f
+	flow.hint, c.recent[recentIndex(packet)] = f, f
 	f.signature.Set(packet, profile)
 	c.stats.Uncompressed += uint64(wire.Flag(profile == headers.Uncompressed, 1))
 	return f.encoders[f.family].Encode(dst, c.nextTurn(f, first, packet, flow))
