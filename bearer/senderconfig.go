@@ -87,7 +87,7 @@ func NewSender(cfg SenderConfig) (*Sender, error) {
 		}
 	}
 	if p.fec != nil {
-		s.encoding, s.packet = p.encoder(cfg.Announcement.Code, epoch), make([]byte, maxHeadersSize)
+		s.encoding = p.encoder(cfg.Announcement.Code, epoch)
 		g, err := s.encoding.Guarantee()
 		if err != nil {
 			return nil, fmt.Errorf("%w: Announcement.Code: %w", ErrConfig, err)

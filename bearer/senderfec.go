@@ -31,11 +31,7 @@ type udpHeaders struct {
 
 func (h *udpHeaders) set(headers []byte) { h.size = uint8(copy(h.bytes[:], headers)) }
 
-// with builds a packet in buf, which has room for any headers.
-func (h *udpHeaders) with(payload, buf []byte) []byte {
-	*(*[maxHeadersSize]byte)(buf[:maxHeadersSize]) = h.bytes
-	return append(buf[:h.size], payload...)
-}
+func (h *udpHeaders) get() []byte { return h.bytes[:h.size] }
 
 // CallStats returns the FEC counters of the call to the given address and port,
 // if the Sender has such a call and the bearer has FEC. Rising Overruns mean that
@@ -75,10 +71,11 @@ func (s *Sender) serve(c *sendingCall, headers []byte) {
 			err = s.sendRepair(c, s.repairPacket(c, p.Data))
 		case c.waiting.Len() > 0:
 			c.last = *c.waiting.Pop()
-			err = s.sendVoice(c, s.sourcePacket(c, p.Data))
+			err = s.sendVoice(c, s.sourcePacket(c.last.get(), p.Data))
 		default:
+			err = s.sendVoice(c, s.sourcePacket(headers, p.Data))
 			c.last.set(headers)
-			headers, err = nil, s.sendVoice(c, s.sourcePacket(c, p.Data))
+			headers = nil
 		}
 		if err != nil {
 			s.stats.Dropped++
@@ -89,14 +86,14 @@ func (s *Sender) serve(c *sendingCall, headers []byte) {
 	}
 }
 
-func (s *Sender) sourcePacket(c *sendingCall, payload []byte) []byte {
-	s.packet = c.last.with(payload, s.packet)
+func (s *Sender) sourcePacket(headers, payload []byte) []byte {
+	s.packet = append(append(s.packet[:0], headers...), payload...)
 	ipudp.Reseal(s.packet) // for the payload ID
 	return s.packet
 }
 
 func (s *Sender) repairPacket(c *sendingCall, payload []byte) []byte {
-	s.packet = c.last.with(payload, s.packet)
+	s.packet = append(append(s.packet[:0], c.last.get()...), payload...)
 	udp := s.packet[c.last.size-ipudp.UDPSize:]
 	binary.BigEndian.PutUint32(udp, uint32(c.to.Port())<<16|uint32(s.fec.repairPort))
 	if c.to.Addr().Is4() {
