@@ -115,7 +115,11 @@ func (s *Sender) setSource(c *sendingCall, from netip.AddrPort) {
 func (s *Sender) level(c *sendingCall) {
 	switch {
 	case c.talking:
-		c.refreshPhase, c.blockPhase = c.refreshes.Settle(c.refreshPhase, s.filling), s.blocks.Settle(c.blockPhase, s.filling)
+		refresh, block := c.refreshes.Settle(c.refreshPhase, s.filling), s.blocks.Settle(c.blockPhase, s.filling)
+		if c.settled = s.filling; refresh == c.refreshPhase && block == c.blockPhase {
+			return
+		}
+		c.refreshPhase, c.blockPhase = refresh, block
 	case s.latest.Sub(c.lastVoice) > s.pause || c.isShed():
 		return
 	default:
