@@ -119,10 +119,10 @@ func (m *move) knowsSlowerBearer() bool { return m.stage == onSecondCopies && m.
 func (l *timeline) isStraggler(a *arrival) bool {
 	faster := l.transits.floor
 	if l.stage == onSecondCopies {
-		faster = l.limit
+		faster = l.limit.Add(-2 * upstreamJitter)
 	}
 	lag := l.lag(a)
-	return a.transit().Sub(faster) > maxLead+l.cfg.spread ||
+	return a.transit().Sub(faster) > maxLead+leeway ||
 		l.knowsSlowerBearer() && (lag > l.reach() || -lag > l.cfg.Path.Period+upstreamJitter)
 }
 

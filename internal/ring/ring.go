@@ -34,9 +34,7 @@ func (q *Queue[T]) Push() *T {
 func (q *Queue[T]) Pop() *T {
 	v := q.At(0)
 	q.head = (q.head + 1) & (len(q.slots) - 1)
-	if q.n--; q.n == 0 {
-		q.head = 0 // a queue that is drained as it fills keeps to the same memory
-	}
+	q.n--
 	return v
 }
 
