@@ -1,10 +1,8 @@
 package bearer
 
 import (
-	"fmt"
-	"strings"
-
 	"github.com/mcx-go/mbms/fec"
+	"github.com/mcx-go/mbms/internal/mask"
 )
 
 // RoHCResult says whether header compression was set up, and if not, why. It is the
@@ -63,18 +61,9 @@ type Result struct {
 }
 
 // maskString takes the names of the bits from the lowest up.
-func maskString(mask uint32, names ...string) string {
-	if mask == 0 {
+func maskString(bits uint32, names ...string) string {
+	if bits == 0 {
 		return "not requested"
 	}
-	var set []string
-	for n, name := range names {
-		if bit := uint32(1) << n; mask&bit != 0 {
-			set, mask = append(set, name), mask&^bit
-		}
-	}
-	if mask != 0 {
-		set = append(set, fmt.Sprintf("%#x", mask))
-	}
-	return strings.Join(set, "|")
+	return mask.String(bits, names...)
 }

@@ -60,12 +60,12 @@ type Bitrate uint32
 type QoS struct {
 	QCI                 bearer.QCI
 	Guaranteed, Maximum Bitrate
-	Priority            Priority
+	Priority            RetentionPriority
 }
 
-// Priority is the allocation and retention priority, which decides which bearers the
+// RetentionPriority is the allocation and retention priority, which decides which bearers the
 // radio network keeps when it cannot carry them all.
-type Priority struct {
+type RetentionPriority struct {
 	// Level is from 1, the highest, to 15. Zero means that no priority is stated.
 	Level uint8
 	// Preempts lets the bearer displace those of a lower priority.
@@ -122,7 +122,7 @@ func (q *QoS) avp() *diam.AVP {
 	p := q.Priority
 	return avpQoS.group(
 		nonZero(avpQCI, q.QCI), nonZero(avpMaxBitrate, q.Maximum), nonZero(avpGuaranteedBitrate, q.Guaranteed),
-		when(p != Priority{}, avpPriority.group(
+		when(p != RetentionPriority{}, avpPriority.group(
 			word(avpPriorityLevel, p.Level), word(avpCapability, bit(!p.Preempts)), word(avpVulnerability, bit(p.Protected)))))
 }
 
@@ -132,7 +132,7 @@ func readQoS(f field) QoS {
 	return QoS{
 		QCI:        bearer.QCI(f.get(avpQCI).within(1, math.MaxUint8)),
 		Guaranteed: readWord[Bitrate](f.get(avpGuaranteedBitrate)), Maximum: readWord[Bitrate](f.get(avpMaxBitrate)),
-		Priority: Priority{
+		Priority: RetentionPriority{
 			Level:     uint8(priority.get(avpPriorityLevel).within(1, lowestPriority)),
 			Preempts:  capability.present() && capability.within(0, 1) == 0,
 			Protected: priority.get(avpVulnerability).within(0, 1) == 1,

@@ -177,7 +177,7 @@ func (b *BMSC) advance(now time.Time) error {
 }
 
 // Poll returns the next event. Call it until it returns false, after each other call
-// and at each Deadline. A bearer's KindStarted comes before the answer that tells its
+// and at each Deadline. A bearer's EventStarted comes before the answer that tells its
 // server where to send.
 func (b *BMSC) Poll(now time.Time) (Event, bool) {
 	_ = b.advance(now) // a full queue is no obstacle to emptying it

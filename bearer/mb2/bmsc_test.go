@@ -31,7 +31,7 @@ func TestAllocationRenewalAndExpiry(t *testing.T) {
 	require.Empty(t, r.notifications(), "a server without the feature gets no heartbeats")
 
 	r.run(time.Nanosecond)
-	r.expect(&r.atBMSC, mb2.KindStarted, mb2.KindEnded, mb2.ErrExpired)
+	r.expect(&r.atBMSC, mb2.EventStarted, mb2.EventEnded, mb2.ErrExpired)
 	news := r.notifications()
 	require.Len(t, news, 1)
 	require.Equal(t, mb2.Node{Host: "a", Realm: "example.org"}, news[0].Destination)
@@ -119,14 +119,14 @@ func TestStartUpdateAndStop(t *testing.T) {
 	before.Received++
 	require.Equal(t, before, r.bmsc.Stats(), "a refusal takes nothing")
 
-	priority := mb2.Priority{Level: 1, Preempts: true}
+	priority := mb2.RetentionPriority{Level: 1, Preempts: true}
 	require.Equal(t, mb2.BearerSuccess, r.control("a", withQoS(update(first, 2, 4), &mb2.QoS{QCI: 65, Guaranteed: 256000, Priority: priority})).Result)
 	require.Equal(t, []bearer.ServiceArea{2, 4}, r.onAir[1].Announcement.ServiceAreas)
 	require.Equal(t, priority, r.onAir[1].QoS.Priority)
 	require.Equal(t, mb2.BearerSuccess, r.control("a", update(second, 1)).Result, "the update has freed area 1")
 	require.Equal(t, mb2.BearerResponse{Result: mb2.BearerSuccess, TMGI: first.TMGI, Flow: first.Flow}, r.control("a", stop(first)))
 	require.EqualValues(t, 3, r.control("a", start(first.TMGI, 2)).Flow.Value, "a flow ID is not reused")
-	r.expect(&r.atBMSC, mb2.KindStarted, mb2.KindStarted, mb2.KindUpdated, mb2.KindUpdated, mb2.KindEnded, mb2.KindStarted)
+	r.expect(&r.atBMSC, mb2.EventStarted, mb2.EventStarted, mb2.EventUpdated, mb2.EventUpdated, mb2.EventEnded, mb2.EventStarted)
 }
 
 func TestAStartTimeDelaysTheBearer(t *testing.T) {
@@ -143,9 +143,9 @@ func TestAStartTimeDelaysTheBearer(t *testing.T) {
 	r.control("a", update(later, 5))
 	r.control("a", stop(at(time.Second)))
 	r.run(time.Minute - 1)
-	r.expect(&r.atBMSC, mb2.KindEnded)
+	r.expect(&r.atBMSC, mb2.EventEnded)
 	r.run(1)
-	require.Equal(t, []bearer.ServiceArea{5}, r.expect(&r.atBMSC, mb2.KindStarted)[0].Bearer.Announcement.ServiceAreas)
+	require.Equal(t, []bearer.ServiceArea{5}, r.expect(&r.atBMSC, mb2.EventStarted)[0].Bearer.Announcement.ServiceAreas)
 	require.Equal(t, mb2.StatusActivated, r.notifications()[0].Bearers[0].Status)
 	require.Equal(t, mb2.BearerSuccess, at(-time.Second).Result)
 }
@@ -170,7 +170,7 @@ func TestTheOperatorsPolicy(t *testing.T) {
 	require.Equal(t, mb2.BearerAreaRefused, r.control("a", start(anyTMGI, 13)).Result)
 	require.Equal(t, mb2.BearerAreaRefused, r.control("a", update(started, 13)).Result)
 	r.control("a", stop(started))
-	ended := r.expect(&r.atBMSC, mb2.KindStarted, mb2.KindEnded)[1].Bearer
+	ended := r.expect(&r.atBMSC, mb2.EventStarted, mb2.EventEnded)[1].Bearer
 	require.Equal(t, []bearer.ServiceArea{1, 2}, ended.Announcement.ServiceAreas)
 	require.Equal(t, cells, ended.Cells)
 	require.Equal(t, 1, r.bmsc.Stats().TMGIs)
@@ -256,7 +256,7 @@ func TestASilentServerLosesWhatItHeld(t *testing.T) {
 	require.Equal(t, []byte{0xc0, 0xd0, 0xd0, 0xd0}, flags, "copies have the T bit")
 	require.Equal(t, floorctl.Some(mb2.RestartCounter(epoch.Unix())), r.notifications()[0].RestartCounter)
 	r.run(1)
-	r.expect(&r.atBMSC, mb2.KindStarted, mb2.KindEnded, mb2.ErrPathFailed)
+	r.expect(&r.atBMSC, mb2.EventStarted, mb2.EventEnded, mb2.ErrPathFailed)
 	require.Equal(t, mb2.Stats{Received: 1, Sent: 1, Retransmitted: 3, PathFailures: 1}, r.bmsc.Stats())
 }
 

@@ -96,12 +96,12 @@ func (b *BMSC) start(a *account, t *allocation, req *BearerRequest, r *BearerRes
 	b.nextPort++
 	r.TMGI, r.Flow, r.Lifetime, r.Address, r.Secure = tmgi, floorctl.Some(flow), expires.Sub(b.now), s.Address, s.Secure
 	if startAt <= b.now {
-		b.emit(Event{Kind: KindStarted, Bearer: s.Bearer})
+		b.emit(Event{Kind: EventStarted, Bearer: s.Bearer})
 		return BearerSuccess
 	}
 	s.timer.Owner = func() {
 		b.schedule.Stop(&s.timer)
-		b.emit(Event{Kind: KindStarted, Bearer: s.Bearer})
+		b.emit(Event{Kind: EventStarted, Bearer: s.Bearer})
 		b.notify(s, StatusActivated)
 	}
 	b.schedule.Set(&s.timer, startAt)
@@ -122,9 +122,9 @@ func (b *BMSC) update(s *session, req *BearerRequest, r *BearerResponse) BearerR
 	if result := b.propose(next, req, r); result != BearerSuccess {
 		return result
 	}
-	kind := KindUpdated
+	kind := EventUpdated
 	if !sameRoHC(&s.Announcement, &next.Announcement) {
-		kind = KindReconfigured
+		kind = EventReconfigured
 	}
 	s.freeAreas()
 	s.Bearer, s.accepted = next.Bearer, next.accepted
@@ -209,7 +209,7 @@ func (b *BMSC) end(s *session, cause error) {
 	delete(s.tmgi.bearers, s.Flow)
 	delete(b.bearers, s.ID)
 	delete(b.ports, s.Address.Port())
-	b.emit(Event{Kind: KindEnded, Bearer: s.Bearer, Err: cause})
+	b.emit(Event{Kind: EventEnded, Bearer: s.Bearer, Err: cause})
 }
 
 // freeFlow always finds one, because there are more flow IDs than ports.

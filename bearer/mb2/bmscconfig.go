@@ -59,7 +59,7 @@ type BMSCConfig struct {
 	AreaOf func(Cell) (bearer.ServiceArea, bool)
 	// Admit has the last word on each start and update, and may reserve radio time or
 	// open the UDP port. It gets the bearer as it would be, and returns BearerSuccess
-	// or the reason to refuse. Every bearer that it admits ends with a KindEnded. By
+	// or the reason to refuse. Every bearer that it admits ends with a EventEnded. By
 	// default all are admitted.
 	Admit func(Bearer) BearerResult
 

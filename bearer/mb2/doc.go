@@ -8,7 +8,7 @@
 // the bearer's IP packets to that address, each in one datagram. That path is MB2-U.
 //
 //	Server.Start ---- GCS-Action-Request ---> BMSC.Push
-//	KindStarted <---- GCS-Action-Answer ----- KindStarted: bearer.NewSender
+//	EventStarted <---- GCS-Action-Answer ----- EventStarted: bearer.NewSender
 //	IP packets ------------ MB2-U ----------> Sender.Push
 //
 // [BMSC] and [Server] are the two ends. Push gives them a message, Poll returns the

@@ -129,7 +129,7 @@ func (e *endpoint) answer(m *diam.Message, to Host, withCounter bool, failure *F
 	reply := c.build(e.dictionary, &envelope, failure, body)
 	reply.Header.ApplicationID = m.Header.ApplicationID
 	reply.Header.CommandFlags &= m.Header.CommandFlags | ^uint8(diam.ProxiableFlag)
-	e.emit(Event{Kind: KindSend, Message: reply, To: to})
+	e.emit(Event{Kind: EventSend, Message: reply, To: to})
 	if e.stats.Received++; failure != nil {
 		e.stats.Refused++
 	}
@@ -179,7 +179,7 @@ func (e *endpoint) transmit(x *exchange, to Host) {
 		m.Header.CommandFlags |= diam.RetransmittedFlag
 	}
 	x.misses, x.due, x.repeat = x.misses+1, e.now.Add(e.timers.Timeout), true
-	e.emit(Event{Kind: KindSend, Message: m, To: to})
+	e.emit(Event{Kind: EventSend, Message: m, To: to})
 }
 
 func (x *exchange) answeredBy(m *diam.Message) bool {

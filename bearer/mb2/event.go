@@ -15,52 +15,52 @@ import (
 	"github.com/mcx-go/mbms/msp"
 )
 
-// Kind says what an Event reports.
-type Kind uint8
+// EventKind says what an Event reports.
+type EventKind uint8
 
 const (
-	// KindSend is a Message to send. A BMSC also says To which neighbour.
-	KindSend Kind = iota + 1
-	// KindStarted is a Bearer that is ready. The BM-SC makes its Sender. The server
+	// EventSend is a Message to send. A BMSC also says To which neighbour.
+	EventSend EventKind = iota + 1
+	// EventStarted is a Bearer that is ready. The BM-SC makes its Sender. The server
 	// announces it to the clients, and sends to its Address.
-	KindStarted
-	// KindUpdated is a Bearer whose area, priority or Result has changed. If it is the
+	EventStarted
+	// EventUpdated is a Bearer whose area, priority or Result has changed. If it is the
 	// area, the server announces the bearer again.
-	KindUpdated
-	// KindReconfigured is a Bearer whose RoHC has changed, and perhaps its area and
+	EventUpdated
+	// EventReconfigured is a Bearer whose RoHC has changed, and perhaps its area and
 	// priority too. The BM-SC makes a new Sender, and the server announces it again.
-	KindReconfigured
-	// KindEnded is the last event of a Bearer. Err is nil if its server stopped it or
+	EventReconfigured
+	// EventEnded is the last event of a Bearer. Err is nil if its server stopped it or
 	// gave back its TMGI. It also comes for a bearer that never started: at a Server
 	// if the start is refused, and at a BMSC if its start time had not come.
-	KindEnded
+	EventEnded
 
 	// The kinds below come only from a Server.
 
-	// KindLost is a Bearer that the BM-SC no longer has, for the reason in Err. The
-	// Server starts it again. Until the next KindStarted, its calls need unicast.
-	KindLost
-	// KindAllocated is a TMGI that Allocate asked for.
-	KindAllocated
-	// KindExpired is a TMGI that the application asked for and the BM-SC no longer
+	// EventLost is a Bearer that the BM-SC no longer has, for the reason in Err. The
+	// Server starts it again. Until the next EventStarted, its calls need unicast.
+	EventLost
+	// EventAllocated is a TMGI that Allocate asked for.
+	EventAllocated
+	// EventExpired is a TMGI that the application asked for and the BM-SC no longer
 	// keeps, for the reason in Err.
-	KindExpired
-	// KindFailed is a failure that ends nothing. Either an update of Bearer or an
+	EventExpired
+	// EventFailed is a failure that ends nothing. Either an update of Bearer or an
 	// allocation was refused, or Err is ErrPathFailed and the Server keeps trying.
-	KindFailed
+	EventFailed
 )
 
 // String returns the name of the kind.
-func (k Kind) String() string {
-	if k < KindSend || k > KindFailed {
-		return fmt.Sprintf("Kind(%d)", uint8(k))
+func (k EventKind) String() string {
+	if k < EventSend || k > EventFailed {
+		return fmt.Sprintf("EventKind(%d)", uint8(k))
 	}
-	return [...]string{"send", "started", "updated", "reconfigured", "ended", "lost", "allocated", "expired", "failed"}[k-KindSend]
+	return [...]string{"send", "started", "updated", "reconfigured", "ended", "lost", "allocated", "expired", "failed"}[k-EventSend]
 }
 
 // Event is what a BMSC or a Server reports. The caller may keep it.
 type Event struct {
-	Kind    Kind
+	Kind    EventKind
 	Message *diam.Message
 	To      Host
 	Bearer  Bearer

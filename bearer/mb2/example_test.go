@@ -82,12 +82,12 @@ func ExampleBMSC() {
 	check(bmsc.Push(now, "mcptt.example.org", request))
 	for e, ok := bmsc.Poll(now); ok; e, ok = bmsc.Poll(now) {
 		switch b := e.Bearer; e.Kind {
-		case mb2.KindSend:
+		case mb2.EventSend:
 			must(e.Message.WriteTo(conn))
-		case mb2.KindStarted, mb2.KindReconfigured:
+		case mb2.EventStarted, mb2.EventReconfigured:
 			senders[b.Address.Port()] = must(bearer.NewSender(b.SenderConfig()))
 			fmt.Println("TMGI", b.Announcement.TMGI, "at", b.Address)
-		case mb2.KindEnded:
+		case mb2.EventEnded:
 			delete(senders, b.Address.Port())
 		}
 	}
@@ -133,11 +133,11 @@ func ExampleServer() {
 	}))
 	for e, ok := server.Poll(now); ok; e, ok = server.Poll(now) {
 		switch b := e.Bearer; e.Kind {
-		case mb2.KindSend:
+		case mb2.EventSend:
 			check(server.Push(now, roundTrip(now, e.Message)))
-		case mb2.KindStarted: // announce b.Announcement over SIP, and send to b.Address
+		case mb2.EventStarted: // announce b.Announcement over SIP, and send to b.Address
 			fmt.Println(b.Announcement.TMGI, b.Announcement.Code, b.Address)
-		case mb2.KindLost, mb2.KindEnded: // move the calls to unicast
+		case mb2.EventLost, mb2.EventEnded: // move the calls to unicast
 			fmt.Println(e.Err)
 		}
 	}

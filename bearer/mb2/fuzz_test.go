@@ -85,10 +85,10 @@ func FuzzPush(f *testing.F) {
 			answers := 0
 			for e, ok := poll(r.now); ok; e, ok = poll(r.now) {
 				switch {
-				case e.Kind == mb2.KindStarted && e.Bearer.Server != serverNode.Host:
+				case e.Kind == mb2.EventStarted && e.Bearer.Server != serverNode.Host:
 					_, err := bearer.NewSender(e.Bearer.SenderConfig())
 					require.NoError(t, err)
-				case e.Kind == mb2.KindSend && e.Message.Header.CommandFlags&diam.RequestFlag == 0:
+				case e.Kind == mb2.EventSend && e.Message.Header.CommandFlags&diam.RequestFlag == 0:
 					answers++
 					answer := overWire(t, e.Message)
 					require.Equal(t, m.Header.EndToEndID, answer.Header.EndToEndID)

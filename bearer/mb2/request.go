@@ -22,7 +22,7 @@ type Request struct {
 	// Bitrate is both the guaranteed and the maximum rate. A BMSC takes zero as no
 	// limit, but other makers' may refuse it.
 	Bitrate  Bitrate
-	Priority Priority
+	Priority RetentionPriority
 	// Cells narrows the broadcast to these cells of the service areas.
 	Cells []Cell
 	// Secure asks for DTLS or IPsec on MB2-U. The BM-SC decides.
@@ -36,7 +36,7 @@ type Request struct {
 type Update struct {
 	ServiceAreas []bearer.ServiceArea
 	Cells        []Cell // needs ServiceAreas, and replaces the bearer's cells with them
-	Priority     Priority
+	Priority     RetentionPriority
 }
 
 // plan is a Request that has been checked and copied.

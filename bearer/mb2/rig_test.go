@@ -31,7 +31,7 @@ type rig struct {
 	link func(m *diam.Message, toBMSC bool) []*diam.Message
 
 	sent             []*diam.Message
-	atBMSC, atServer []mb2.Event // other than KindSend
+	atBMSC, atServer []mb2.Event // other than EventSend
 	onAir, announced map[mb2.BearerID]mb2.Bearer
 	requests         uint32
 }
@@ -74,9 +74,9 @@ func (r *rig) carry(e mb2.Event, toBMSC bool) {
 
 func track(events *[]mb2.Event, running map[mb2.BearerID]mb2.Bearer, e mb2.Event) {
 	switch *events = append(*events, e); e.Kind {
-	case mb2.KindStarted, mb2.KindUpdated, mb2.KindReconfigured:
+	case mb2.EventStarted, mb2.EventUpdated, mb2.EventReconfigured:
 		running[e.Bearer.ID] = e.Bearer
-	case mb2.KindEnded, mb2.KindLost:
+	case mb2.EventEnded, mb2.EventLost:
 		delete(running, e.Bearer.ID)
 	}
 }
@@ -100,7 +100,7 @@ func (r *rig) run(d time.Duration) {
 			r.now = at
 		}
 		for e, ok := poll(r.now); ok; e, ok = poll(r.now) {
-			if e.Kind == mb2.KindSend {
+			if e.Kind == mb2.EventSend {
 				r.carry(e, !isBMSC)
 			} else {
 				track(events, running, e)

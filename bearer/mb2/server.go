@@ -74,8 +74,8 @@ func NewServer(cfg ServerConfig) (*Server, error) {
 	}, nil
 }
 
-// Start asks for a bearer, and copies req. Poll reports it with KindStarted, or with
-// KindEnded if the BM-SC refuses. Errors wrap [ErrConfig] or [ErrFull].
+// Start asks for a bearer, and copies req. Poll reports it with EventStarted, or with
+// EventEnded if the BM-SC refuses. Errors wrap [ErrConfig] or [ErrFull].
 //
 // A TMGI that the BM-SC allocates for the bearer is given back when the bearer ends. A
 // TMGI that req names is kept until Deallocate.
@@ -116,7 +116,7 @@ func (s *Server) check(r BearerRequest) error {
 }
 
 // Update changes a bearer's area or priority, and copies u. Poll reports the outcome
-// with KindUpdated or KindFailed, or with KindStarted if the bearer is not running.
+// with EventUpdated or EventFailed, or with EventStarted if the bearer is not running.
 // Errors wrap [ErrUnknown], [ErrConfig] or [ErrFull].
 func (s *Server) Update(now time.Time, id BearerID, u Update) error {
 	w, err := s.lookUp(now, id)
@@ -125,7 +125,7 @@ func (s *Server) Update(now time.Time, id BearerID, u Update) error {
 		return err
 	case len(u.ServiceAreas) > maxServiceAreas || len(u.Cells) > maxCells:
 		return fmt.Errorf("%w: an Update may have %d ServiceAreas and %d Cells", ErrConfig, maxServiceAreas, maxCells)
-	case len(u.ServiceAreas) == 0 && (len(u.Cells) > 0 || u.Priority == Priority{}):
+	case len(u.ServiceAreas) == 0 && (len(u.Cells) > 0 || u.Priority == RetentionPriority{}):
 		return fmt.Errorf("%w: an Update needs ServiceAreas, or else only a Priority", ErrConfig)
 	}
 	if err := s.check(w.updateRequest(&u)); err != nil {
@@ -139,7 +139,7 @@ func (s *Server) Update(now time.Time, id BearerID, u Update) error {
 	return nil
 }
 
-// Stop ends a bearer, which Poll confirms with KindEnded. Errors wrap [ErrUnknown] or
+// Stop ends a bearer, which Poll confirms with EventEnded. Errors wrap [ErrUnknown] or
 // [ErrFull].
 func (s *Server) Stop(now time.Time, id BearerID) error {
 	w, err := s.lookUp(now, id)
@@ -165,7 +165,7 @@ func (s *Server) lookUp(now time.Time, id BearerID) (*wanted, error) {
 }
 
 // Allocate asks for n TMGIs ahead of their bearers. Poll reports each with
-// KindAllocated, and a shortfall with KindFailed. The Server renews them until
+// EventAllocated, and a shortfall with EventFailed. The Server renews them until
 // Deallocate. Errors wrap [ErrConfig] or [ErrFull].
 func (s *Server) Allocate(now time.Time, n int) error {
 	if n < 1 {

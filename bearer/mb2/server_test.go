@@ -21,8 +21,8 @@ func running(t *testing.T, changes ...func(*mb2.BMSCConfig)) (*rig, mb2.BearerID
 	r := newRig(t, changes...)
 	id := must(r.server.Start(r.now, wish()))
 	r.run(time.Second)
-	r.expect(&r.atServer, mb2.KindStarted)
-	r.expect(&r.atBMSC, mb2.KindStarted)
+	r.expect(&r.atServer, mb2.EventStarted)
+	r.expect(&r.atBMSC, mb2.EventStarted)
 	return r, id
 }
 
@@ -60,7 +60,7 @@ func TestABearerOutlivesItsTMGIsLifetime(t *testing.T) {
 		require.NoError(t, r.server.Stop(r.now, id))
 		require.ErrorIs(t, r.server.Stop(r.now, id), mb2.ErrUnknown)
 		r.run(0)
-		require.NoError(t, r.expect(&r.atServer, mb2.KindEnded)[0].Err)
+		require.NoError(t, r.expect(&r.atServer, mb2.EventEnded)[0].Err)
 		r.agree(0)
 		require.Zero(t, r.bmsc.Stats().TMGIs, "the TMGI is given back")
 	}
@@ -71,16 +71,16 @@ func TestUpdatesAreMergedAndOutlastARestart(t *testing.T) {
 	u := mb2.Update{ServiceAreas: []bearer.ServiceArea{4, 5}, Cells: []mb2.Cell{{1}}}
 	require.NoError(t, r.server.Update(r.now, id, u))
 	u.ServiceAreas[0] = 99
-	require.NoError(t, r.server.Update(r.now, id, mb2.Update{Priority: mb2.Priority{Level: 1}}))
+	require.NoError(t, r.server.Update(r.now, id, mb2.Update{Priority: mb2.RetentionPriority{Level: 1}}))
 	r.run(0)
-	updated := r.expect(&r.atServer, mb2.KindUpdated)[0].Bearer
+	updated := r.expect(&r.atServer, mb2.EventUpdated)[0].Bearer
 	require.Equal(t, []bearer.ServiceArea{4, 5}, updated.Announcement.ServiceAreas)
 	require.EqualValues(t, 1, updated.QoS.Priority.Level)
 	r.agree(1)
 
 	r.restartBMSC()
 	r.run(9 * time.Second)
-	require.Equal(t, updated, r.expect(&r.atServer, mb2.KindLost, mb2.ErrRestarted, mb2.KindStarted)[1].Bearer)
+	require.Equal(t, updated, r.expect(&r.atServer, mb2.EventLost, mb2.ErrRestarted, mb2.EventStarted)[1].Bearer)
 	r.agree(1)
 }
 
@@ -95,7 +95,7 @@ func TestRefusalsReachTheApplication(t *testing.T) {
 	require.NoError(t, r.server.Update(r.now, second, mb2.Update{ServiceAreas: []bearer.ServiceArea{1}}))
 	require.NoError(t, r.server.Allocate(r.now, 2))
 	r.run(0)
-	events := r.expect(&r.atServer, mb2.KindEnded, mb2.ErrRefused, mb2.KindStarted, mb2.KindAllocated, mb2.KindFailed, mb2.ErrRefused, mb2.KindFailed, mb2.ErrRefused)
+	events := r.expect(&r.atServer, mb2.EventEnded, mb2.ErrRefused, mb2.EventStarted, mb2.EventAllocated, mb2.EventFailed, mb2.ErrRefused, mb2.EventFailed, mb2.ErrRefused)
 	require.Equal(t, mb2.BearerAreaOverlaps, events[0].Result)
 	require.ErrorContains(t, events[3].Err, "1 of 2 TMGIs: too many")
 	require.ErrorContains(t, events[4].Err, "update: area overlaps")
@@ -104,14 +104,14 @@ func TestRefusalsReachTheApplication(t *testing.T) {
 	require.NoError(t, r.server.Deallocate(r.now, req.Bearer.TMGI))
 	require.ErrorIs(t, r.server.Deallocate(r.now, req.Bearer.TMGI), mb2.ErrUnknown)
 	r.run(0)
-	r.expect(&r.atServer, mb2.KindEnded, mb2.KindEnded)
+	r.expect(&r.atServer, mb2.EventEnded, mb2.EventEnded)
 	r.agree(0)
 
 	r = newRig(t, func(c *mb2.BMSCConfig) { c.IsServer = func(mb2.Host) bool { return false } })
 	must(r.server.Start(r.now, wish()))
 	r.run(0)
 	var failure *mb2.Failure
-	require.ErrorAs(t, r.expect(&r.atServer, mb2.KindEnded)[0].Err, &failure)
+	require.ErrorAs(t, r.expect(&r.atServer, mb2.EventEnded)[0].Err, &failure)
 	require.EqualValues(t, 5003, failure.Code)
 }
 
@@ -160,7 +160,7 @@ func TestNotificationsReachTheApplication(t *testing.T) {
 	require.ErrorIs(t, r.bmsc.Terminate(r.now, 1), mb2.ErrUnknown)
 	r.link = func(m *diam.Message, _ bool) []*diam.Message { return []*diam.Message{m, m} }
 	r.run(time.Minute)
-	events := r.expect(&r.atServer, mb2.KindUpdated, mb2.KindEnded, mb2.ErrTerminated)
+	events := r.expect(&r.atServer, mb2.EventUpdated, mb2.EventEnded, mb2.ErrTerminated)
 	require.Equal(t, bearer.Result{RoHC: bearer.RoHCSuccess, FEC: bearer.FECStopped}, events[0].Bearer.Result)
 	r.agree(0)
 }
@@ -175,7 +175,7 @@ func TestANotificationMayOvertakeTheAnswer(t *testing.T) {
 	r.link = nil
 	require.NoError(t, r.bmsc.Terminate(r.now, 1))
 	r.run(5 * time.Second)
-	r.expect(&r.atServer, mb2.KindStarted, mb2.KindEnded, mb2.ErrTerminated)
+	r.expect(&r.atServer, mb2.EventStarted, mb2.EventEnded, mb2.ErrTerminated)
 	r.agree(0)
 }
 
@@ -187,7 +187,7 @@ func TestARefusedRenewalKeepsTheBearerUntilItsTMGIExpires(t *testing.T) {
 	r.run(58 * time.Second)
 	r.expect(&r.atServer)
 	r.run(2 * time.Second)
-	r.expect(&r.atServer, mb2.KindLost, mb2.ErrExpired, mb2.KindStarted)
+	r.expect(&r.atServer, mb2.EventLost, mb2.ErrExpired, mb2.EventStarted)
 	r.agree(1)
 }
 
@@ -200,7 +200,7 @@ func TestOnlyItsOwnBMSCCanNotifyAServer(t *testing.T) {
 	r.expect(&r.atServer)
 	require.NoError(t, r.server.Push(r.now, must(n.Marshal(dictionary))))
 	r.run(0)
-	r.expect(&r.atServer, mb2.KindLost, mb2.ErrExpired, mb2.KindStarted)
+	r.expect(&r.atServer, mb2.EventLost, mb2.ErrExpired, mb2.EventStarted)
 }
 
 func TestRoHCThatIsPendingIsAnnouncedWhenItSucceeds(t *testing.T) {
@@ -212,7 +212,7 @@ func TestRoHCThatIsPendingIsAnnouncedWhenItSucceeds(t *testing.T) {
 	r.run(0)
 	require.NoError(t, r.bmsc.Report(r.now, 1, bearer.Result{RoHC: bearer.RoHCSuccess}))
 	r.run(0)
-	events := r.expect(&r.atServer, mb2.KindStarted, mb2.KindReconfigured)
+	events := r.expect(&r.atServer, mb2.EventStarted, mb2.EventReconfigured)
 	require.Nil(t, events[0].Bearer.Announcement.RoHC)
 	require.NotNil(t, events[1].Bearer.Announcement.RoHC)
 }
@@ -230,7 +230,7 @@ func TestAUselessAnswerEndsTheBearerAtBothEnds(t *testing.T) {
 		})
 		must(r.server.Start(r.now, wish()))
 		r.run(0)
-		r.expect(&r.atServer, mb2.KindEnded, mb2.ErrMalformed)
+		r.expect(&r.atServer, mb2.EventEnded, mb2.ErrMalformed)
 		r.agree(0)
 	}
 }
@@ -239,7 +239,7 @@ func TestARestartedServerLeavesNothingOnAir(t *testing.T) {
 	r, _ := running(t)
 	r.restartServer()
 	r.run(10 * time.Second)
-	r.expect(&r.atBMSC, mb2.KindEnded, mb2.ErrRestarted)
+	r.expect(&r.atBMSC, mb2.EventEnded, mb2.ErrRestarted)
 }
 
 func TestPathFailure(t *testing.T) {
@@ -249,7 +249,7 @@ func TestPathFailure(t *testing.T) {
 		r.run(0)
 		r.link = cut
 		r.run(10 * time.Minute)
-		r.expect(&r.atServer, mb2.KindAllocated, mb2.KindFailed, mb2.ErrPathFailed, mb2.KindLost, mb2.ErrPathFailed, mb2.KindExpired)
+		r.expect(&r.atServer, mb2.EventAllocated, mb2.EventFailed, mb2.ErrPathFailed, mb2.EventLost, mb2.ErrPathFailed, mb2.EventExpired)
 		r.link = nil
 		r.run(5 * time.Second)
 		r.agree(1)
@@ -260,7 +260,7 @@ func TestPathFailure(t *testing.T) {
 		r.run(time.Minute)
 		r.link = nil
 		r.run(5 * time.Second)
-		r.expect(&r.atBMSC, mb2.KindEnded, mb2.KindStarted)
+		r.expect(&r.atBMSC, mb2.EventEnded, mb2.EventStarted)
 		r.agree(1)
 	})
 	t.Run("that only the BM-SC notices", func(t *testing.T) {
@@ -269,7 +269,7 @@ func TestPathFailure(t *testing.T) {
 		r.run(6 * time.Second)
 		r.link = nil
 		r.run(3 * time.Second)
-		r.expect(&r.atServer, mb2.KindLost, mb2.ErrExpired, mb2.KindStarted)
+		r.expect(&r.atServer, mb2.EventLost, mb2.ErrExpired, mb2.EventStarted)
 		r.agree(1)
 	})
 	t.Run("that is too short to matter", func(t *testing.T) {
@@ -293,7 +293,7 @@ func TestPathFailure(t *testing.T) {
 			a.Origin.Host, a.Failure = "relay", &mb2.Failure{Code: diam.UnableToDeliver}
 		})
 		r.run(time.Minute)
-		require.ErrorContains(t, r.expect(&r.atServer, mb2.KindFailed, mb2.KindLost)[0].Err, "3002")
+		require.ErrorContains(t, r.expect(&r.atServer, mb2.EventFailed, mb2.EventLost)[0].Err, "3002")
 	})
 }
 
@@ -330,12 +330,12 @@ func TestBothEndsConverge(t *testing.T) {
 			r.run(d)
 			for _, e := range r.atServer {
 				switch e.Kind {
-				case mb2.KindEnded:
+				case mb2.EventEnded:
 					require.NotErrorIs(t, e.Err, mb2.ErrMalformed, "seed %d", seed)
 					delete(wanted, e.Bearer.ID)
-				case mb2.KindAllocated:
+				case mb2.EventAllocated:
 					spare[e.TMGI] = true
-				case mb2.KindExpired:
+				case mb2.EventExpired:
 					delete(spare, e.TMGI)
 				}
 			}

@@ -91,7 +91,7 @@ func (s *Server) end(w *wanted, cause error, result BearerResult) {
 	if w.queued {
 		s.queue = slices.DeleteFunc(s.queue, func(other *wanted) bool { return other == w })
 	}
-	s.emit(Event{Kind: KindEnded, Bearer: w.Bearer, Err: cause, Result: result})
+	s.emit(Event{Kind: EventEnded, Bearer: w.Bearer, Err: cause, Result: result})
 }
 
 // lose starts a bearer again, unless it was being stopped anyway.
@@ -102,13 +102,13 @@ func (s *Server) lose(w *wanted, cause error) {
 	}
 	s.detach(w)
 	s.enqueue(w)
-	s.emit(Event{Kind: KindLost, Bearer: w.Bearer, Err: cause})
+	s.emit(Event{Kind: EventLost, Bearer: w.Bearer, Err: cause})
 }
 
 // forget drops a TMGI that the BM-SC no longer keeps, with its bearers.
 func (s *Server) forget(l *lease, cause error) {
 	if delete(s.tmgis, l.tmgi); l.kept {
-		s.emit(Event{Kind: KindExpired, TMGI: l.tmgi, Err: cause})
+		s.emit(Event{Kind: EventExpired, TMGI: l.tmgi, Err: cause})
 		for _, w := range s.bearers {
 			if w.start.TMGI == l.tmgi {
 				w.start.TMGI = floorctl.TMGI{}
@@ -130,7 +130,7 @@ func (s *Server) forgetAll(cause error) {
 
 func (w *wanted) updateRequest(u *Update) BearerRequest {
 	r := BearerRequest{Action: ActionUpdate, TMGI: w.Announcement.TMGI, Flow: floorctl.Some(w.Flow), ServiceAreas: u.ServiceAreas, Cells: u.Cells}
-	if u.Priority != (Priority{}) {
+	if u.Priority != (RetentionPriority{}) {
 		qos := w.QoS
 		qos.Priority, r.QoS = u.Priority, &qos
 	}

@@ -153,9 +153,9 @@ func (s *Server) reconsider(w *wanted, news bearer.Result) {
 	if result == w.Result {
 		return
 	}
-	kind := KindUpdated
+	kind := EventUpdated
 	if w.Result = result; result.RoHC&bearer.RoHCSuccess != 0 && w.Announcement.RoHC == nil && w.announcement.RoHC != nil {
-		kind, w.Announcement.RoHC = KindReconfigured, w.announcement.RoHC
+		kind, w.Announcement.RoHC = EventReconfigured, w.announcement.RoHC
 	}
 	s.emit(Event{Kind: kind, Bearer: w.Bearer})
 }

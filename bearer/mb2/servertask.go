@@ -123,7 +123,7 @@ func (s *Server) failPath() {
 	cause := cmp.Or(s.task.refusal.as(ErrPathFailed), ErrPathFailed)
 	if s.postpone(); !s.pathDown {
 		s.stats.PathFailures++
-		s.emit(Event{Kind: KindFailed, Err: cause})
+		s.emit(Event{Kind: EventFailed, Err: cause})
 		s.forgetAll(cause)
 	}
 	s.pathDown, s.bmsc, s.life, s.noHeartbeat = true, s.configured, incarnation{}, false
@@ -141,10 +141,10 @@ func (s *Server) finish(t *task, answer *ActionAnswer, err error) {
 		got := allocation.TMGIs[:min(len(allocation.TMGIs), t.allocate)]
 		for _, tmgi := range got {
 			s.holdNew(tmgi, allocation.Lifetime).kept = true
-			s.emit(Event{Kind: KindAllocated, TMGI: tmgi})
+			s.emit(Event{Kind: EventAllocated, TMGI: tmgi})
 		}
 		if len(got) < t.allocate {
-			s.emit(Event{Kind: KindFailed, Err: cmp.Or(err, fmt.Errorf("%w: %d of %d TMGIs: %v",
+			s.emit(Event{Kind: EventFailed, Err: cmp.Or(err, fmt.Errorf("%w: %d of %d TMGIs: %v",
 				ErrRefused, t.allocate-len(got), t.allocate, allocation.Result&^AllocationSuccess))})
 		}
 	case t.bearer != nil:
@@ -201,12 +201,12 @@ func (s *Server) controlled(t *task, r *BearerResponse, err error) {
 			s.lose(w, ErrExpired)
 		}
 	case err != nil:
-		s.emit(Event{Kind: KindFailed, Bearer: w.Bearer, Err: err, Result: r.Result})
+		s.emit(Event{Kind: EventFailed, Bearer: w.Bearer, Err: err, Result: r.Result})
 	default:
 		if w.adopt(t.update); len(r.Frequencies) > 0 {
 			w.Announcement.Frequency = r.Frequencies[0]
 		}
-		s.emit(Event{Kind: KindUpdated, Bearer: w.Bearer})
+		s.emit(Event{Kind: EventUpdated, Bearer: w.Bearer})
 	}
 }
 
@@ -228,6 +228,6 @@ func (s *Server) started(w *wanted, named floorctl.TMGI, r *BearerResponse, err 
 		}
 		l := hold(r.TMGI, r.Lifetime)
 		l.kept, l.bearers, w.active = l.kept || named.IsValid(), append(l.bearers, w), true
-		s.emit(Event{Kind: KindStarted, Bearer: w.Bearer})
+		s.emit(Event{Kind: EventStarted, Bearer: w.Bearer})
 	}
 }

@@ -50,7 +50,7 @@ func TestWiresharkReadsEveryMessage(t *testing.T) {
 		messages = append(messages, must(must(m.Marshal(dictionary)).Serialize()))
 	}
 	r, id := running(t)
-	require.NoError(t, r.server.Update(r.now, id, mb2.Update{ServiceAreas: []bearer.ServiceArea{2}, Priority: mb2.Priority{Level: 1}}))
+	require.NoError(t, r.server.Update(r.now, id, mb2.Update{ServiceAreas: []bearer.ServiceArea{2}, Priority: mb2.RetentionPriority{Level: 1}}))
 	r.run(10 * time.Second)
 	require.NoError(t, r.bmsc.Terminate(r.now, 1))
 	bad := badMessages()

@@ -141,7 +141,7 @@ func TestAnUpdateMayChangeRoHC(t *testing.T) {
 	r.control("a", req)
 	req.RoHC[0].Profile = 0x0101
 	require.Equal(t, bearer.RoHCProfileUnknown, r.control("a", req).Userplane[0].RoHC)
-	r.expect(&r.atBMSC, mb2.KindStarted, mb2.KindReconfigured, mb2.KindUpdated, mb2.KindUpdated)
+	r.expect(&r.atBMSC, mb2.EventStarted, mb2.EventReconfigured, mb2.EventUpdated, mb2.EventUpdated)
 	require.EqualValues(t, 99, r.onAir[1].Announcement.RoHC.MaxCID)
 }
 

@@ -98,7 +98,7 @@ func TestARequestIsWireExact(t *testing.T) {
 		Allocation: &mb2.AllocationRequest{Count: 2, Renew: []floorctl.TMGI{tmgi(9)}},
 		Bearers: []mb2.BearerRequest{{
 			Action: mb2.ActionUpdate, TMGI: tmgi(1), Flow: floorctl.Some[mb2.FlowID](0x102),
-			QoS:          &mb2.QoS{QCI: 65, Guaranteed: 256000, Maximum: 300000, Priority: mb2.Priority{Level: 3, Preempts: true, Protected: true}},
+			QoS:          &mb2.QoS{QCI: 65, Guaranteed: 256000, Maximum: 300000, Priority: mb2.RetentionPriority{Level: 3, Preempts: true, Protected: true}},
 			ServiceAreas: []bearer.ServiceArea{1, 0xabcd}, StartTime: time.Unix(1e9, 0), Secure: true, Cells: []mb2.Cell{{0x00, 0xf1, 0x10, 0, 0, 1, 2}},
 			RoHC:   []bearer.FlowList{{Flows: []bearer.Flow{voiceFlow}, Profile: rohc.ProfileRTP, Refresh: 80 * time.Millisecond}},
 			MaxCID: floorctl.Some[rohc.CID](100),
@@ -139,7 +139,7 @@ func fullMessages() []message {
 		&mb2.ActionRequest{
 			Envelope: request, Allocation: &mb2.AllocationRequest{Count: 2}, Deallocation: &mb2.DeallocationRequest{TMGIs: []floorctl.TMGI{tmgi(4)}},
 			Bearers: []mb2.BearerRequest{{
-				QoS: &mb2.QoS{QCI: 65, Guaranteed: 256000, Priority: mb2.Priority{Level: 2, Preempts: true}}, ServiceAreas: []bearer.ServiceArea{7},
+				QoS: &mb2.QoS{QCI: 65, Guaranteed: 256000, Priority: mb2.RetentionPriority{Level: 2, Preempts: true}}, ServiceAreas: []bearer.ServiceArea{7},
 				Cells: []mb2.Cell{{0x00, 0xf1, 0x10, 0, 0, 1, 2}}, StartTime: time.Unix(2.2e9, 0), FEC: "v=0",
 				RoHC: []bearer.FlowList{{Flows: flows, Profile: 0x0101}}, MaxCID: floorctl.Some[rohc.CID](0),
 				Extension: &mb2.ExtensionRequest{SDP: sdp, MediaOnly: true, AllFlows: true, FEC: &bearer.FEC{
@@ -206,7 +206,7 @@ func TestValuesThatCannotBeEncodedAreNamed(t *testing.T) {
 		"MBMS-StartStop-Indication": with(mb2.BearerRequest{Action: 3}),
 		"MBMS-Service-Area":         with(mb2.BearerRequest{ServiceAreas: make([]bearer.ServiceArea, 257)}),
 		"MBMS-Cell-List":            with(mb2.BearerRequest{Cells: make([]mb2.Cell, 4097)}),
-		"Priority-Level":            with(mb2.BearerRequest{QoS: &mb2.QoS{Priority: mb2.Priority{Preempts: true}}}),
+		"Priority-Level":            with(mb2.BearerRequest{QoS: &mb2.QoS{Priority: mb2.RetentionPriority{Preempts: true}}}),
 		"Flow-Description":          with(mb2.BearerRequest{RoHC: []bearer.FlowList{{}}}),
 		"Periodicity":               with(mb2.BearerRequest{RoHC: []bearer.FlowList{{Flows: []bearer.Flow{{}}, Refresh: -1}}}),
 		"MCX-FEC-K":                 with(mb2.BearerRequest{Extension: &mb2.ExtensionRequest{FEC: &bearer.FEC{Code: fec.Code{K: -1}}}}),

@@ -142,7 +142,7 @@ func spread(delays []time.Duration) string {
 func TestMapsKeepToTheirRateAndSpreadOverThePeriods(t *testing.T) {
 	const calls = 40
 	for _, c := range []struct {
-		rate   mcptt.BitsPerSecond
+		rate   mcptt.Bitrate
 		idSize int
 		want   time.Duration
 	}{{0, 24, 200 * ms}, {0, 52, 280 * ms}, {10000, 24, 80 * ms}, {100, 24, 500 * ms}} {

@@ -26,7 +26,7 @@ type ServerConfig struct {
 	// talks, counted in whole IP packets. The more often it is sent, the sooner a
 	// phone that joins late finds the call. The default is 4000: every 200 ms for
 	// a group ID of 24 characters. At other times Floor.MapInterval applies.
-	MapRate BitsPerSecond
+	MapRate Bitrate
 	// Overlap is how long a member that returns to broadcast still gets unicast
 	// copies. The default is 1 s.
 	Overlap time.Duration
@@ -46,8 +46,8 @@ type ServerConfig struct {
 	Protector Protector
 }
 
-// BitsPerSecond is a data rate.
-type BitsPerSecond int
+// Bitrate is a rate in bits per second.
+type Bitrate int
 
 func (c *ServerConfig) populate() error {
 	const maxOverlap = time.Minute

@@ -58,14 +58,14 @@ func (b *mb2BMSC) poll(now time.Time) error {
 	}
 	for e, ok := b.control.Poll(now); ok; e, ok = b.control.Poll(now) {
 		switch e.Kind {
-		case mb2.KindSend:
+		case mb2.EventSend:
 			b.diameter.Send(e.To, e.Message)
-		case mb2.KindStarted, mb2.KindReconfigured:
+		case mb2.EventStarted, mb2.EventReconfigured:
 			if err := b.start(e.Bearer.SenderConfig()); err != nil {
 				return err
 			}
 			b.state = fmt.Sprintf("TMGI %v for %s", e.Bearer.Announcement.TMGI, e.Bearer.Server)
-		case mb2.KindEnded:
+		case mb2.EventEnded:
 			if b.state = "bearer stopped"; e.Err != nil {
 				b.state = fmt.Sprintf("bearer ended (%v)", e.Err)
 			}

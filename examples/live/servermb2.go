@@ -100,14 +100,14 @@ func (s *mb2Server) pollControl(now time.Time) (err error) {
 		switch b := &e.Bearer; {
 		case !ok:
 			return nil
-		case e.Kind == mb2.KindSend:
+		case e.Kind == mb2.EventSend:
 			s.diameter.Send("", e.Message)
-		case e.Kind == mb2.KindStarted:
+		case e.Kind == mb2.EventStarted:
 			err = s.use(now, b)
-		case e.Kind == mb2.KindLost: // package mb2 starts it again
+		case e.Kind == mb2.EventLost: // package mb2 starts it again
 			s.mcptt.RemoveBearer(now, b.Announcement.TMGI)
 			s.announcement, s.state = nil, fmt.Sprintf("bearer lost (%v)", e.Err)
-		case e.Kind == mb2.KindEnded:
+		case e.Kind == mb2.EventEnded:
 			s.announcement, s.state, err = nil, "bearer stopped", e.Err
 		}
 	}

@@ -63,18 +63,18 @@ func TestABearerPassesThroughFreeDiameter(t *testing.T) {
 	server, err := mb2.NewServer(mb2.ServerConfig{Node: serverName, Timers: timers, BMSC: mb2.Node{Realm: bmscName.Realm}})
 	require.NoError(t, err)
 	var onAir []mb2.Event
-	await := func(kind mb2.Kind) mb2.Bearer {
+	await := func(kind mb2.EventKind) mb2.Bearer {
 		for begun := time.Now(); ; {
 			require.Less(t, time.Since(begun), time.Minute, "no %v event", kind)
 			for e, ok := bmsc.Poll(time.Now()); ok; e, ok = bmsc.Poll(time.Now()) {
-				if e.Kind == mb2.KindSend {
+				if e.Kind == mb2.EventSend {
 					atBMSC.Send(e.To, e.Message)
 				} else {
 					onAir = append(onAir, e)
 				}
 			}
 			for e, ok := server.Poll(time.Now()); ok; e, ok = server.Poll(time.Now()) {
-				if e.Kind != mb2.KindSend {
+				if e.Kind != mb2.EventSend {
 					require.NoError(t, e.Err)
 					require.Equal(t, kind, e.Kind)
 					return e.Bearer
@@ -95,17 +95,17 @@ func TestABearerPassesThroughFreeDiameter(t *testing.T) {
 	req.TMGI = floorctl.TMGI{}
 	id, err := server.Start(time.Now(), mb2.Request{Bearer: req, Bitrate: 256000})
 	require.NoError(t, err)
-	started := await(mb2.KindStarted)
+	started := await(mb2.EventStarted)
 	require.Equal(t, bearer.Result{RoHC: bearer.RoHCSuccess, FEC: bearer.FECSuccess}, started.Result, "the extension has passed too")
 	require.Equal(t, first, started.Announcement.TMGI)
 	require.Equal(t, serverName.Host, onAir[0].Bearer.Server)
 
 	require.NoError(t, bmsc.Report(time.Now(), onAir[0].Bearer.ID, bearer.Result{RoHC: bearer.RoHCStopped}))
-	require.Equal(t, bearer.RoHCStopped, await(mb2.KindUpdated).Result.RoHC)
+	require.Equal(t, bearer.RoHCStopped, await(mb2.EventUpdated).Result.RoHC)
 	require.NoError(t, server.Stop(time.Now(), id))
-	await(mb2.KindEnded)
+	await(mb2.EventEnded)
 	require.Len(t, onAir, 2)
-	require.Equal(t, mb2.KindEnded, onAir[1].Kind)
+	require.Equal(t, mb2.EventEnded, onAir[1].Kind)
 
 	relay.Stop()
 	require.NoError(t, atBMSC.Close())
