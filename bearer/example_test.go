@@ -12,6 +12,7 @@ import (
 	"github.com/mcx-go/mbms/bearer"
 	"github.com/mcx-go/mbms/floorctl"
 	"github.com/mcx-go/mbms/msp"
+	"github.com/mcx-go/mbms/rohc"
 	mbmssync "github.com/mcx-go/mbms/sync"
 )
 
@@ -41,15 +42,19 @@ func check(err error) {
 
 // voicePacket returns frame number n of a call, as it arrives on MB2-U.
 func voicePacket(n uint16) []byte {
+	d := voiceDatagram(n)
+	return must(d.Append(nil))
+}
+
+func voiceDatagram(n uint16) bearer.Datagram {
 	p := rtp.Packet{
 		Header:  rtp.Header{Version: 2, PayloadType: 97, SSRC: 1, SequenceNumber: n, Timestamp: 320 * uint32(n)},
 		Payload: make([]byte, 34),
 	}
-	d := bearer.Datagram{
+	return bearer.Datagram{
 		Source: netip.MustParseAddrPort("192.0.2.1:40002"), Destination: netip.MustParseAddrPort("233.252.0.2:40002"),
 		ID: n, Payload: must(p.Marshal()),
 	}
-	return must(d.Append(nil))
 }
 
 func announce() bearer.Announcement {
@@ -61,7 +66,7 @@ func announce() bearer.Announcement {
 	return announcement
 }
 
-// A call from the BM-SC to a phone that loses every third transport block.
+// A call from the BM-SC to a phone that loses every third period.
 func Example() {
 	announcement := announce()
 	sender := must(bearer.NewSender(bearer.SenderConfig{Announcement: announcement}))
@@ -173,4 +178,70 @@ func ExampleParseAnnouncements() {
 	// Output:
 	// 00000100F110 233.252.0.1:40000 40ms RS(4,6)
 	// {Period:40ms Recovery:100ms}
+}
+
+// A BM-SC whose bearer is too small: one transport block in each period, and 13 calls.
+// The function incoming stands for MB2-U, and sendOnM1 for the socket to the eNBs.
+func ExampleSender_PollEvent() {
+	const tunnel = 1 // the bearer's GTP-U tunnel
+	periodBytes, err := msp.PeriodBytes(msp.Config{Allocation: msp.Allocation{Repeat: 40 * time.Millisecond}})
+	check(err)
+	sender, err := bearer.NewSender(bearer.SenderConfig{Announcement: announce(), PeriodBytes: periodBytes})
+	check(err)
+	check(sender.SetPriority(netip.MustParseAddrPort("233.252.1.12:40002"), bearer.PriorityEmergency))
+
+	var datagram []byte
+	for now := range every20ms { // a real BM-SC wakes for a packet or at sender.Deadline
+		for _, packet := range incoming(now) {
+			_ = sender.Push(now, packet) // a bad packet costs only itself
+		}
+		for pdu, ok := sender.Poll(now); ok; pdu, ok = sender.Poll(now) {
+			datagram, err = mbmssync.AppendGTPU(datagram[:0], tunnel, pdu)
+			check(err)
+			sendOnM1(datagram)
+		}
+		for event, ok := sender.PollEvent(); ok; event, ok = sender.PollEvent() {
+			fmt.Println(event.Call, "shed:", event.Shed) // tell the MCPTT server
+		}
+	}
+	// Output:
+	// 233.252.1.11:40002 shed: true
+	// 233.252.1.10:40002 shed: true
+}
+
+// every20ms is a clock that runs for two seconds.
+func every20ms(yield func(time.Time) bool) {
+	for i := int64(0); i < 100 && yield(time.UnixMilli(20*i)); i++ {
+	}
+}
+
+// incoming returns the next frame of each call. A new one begins every 100 ms.
+func incoming(now time.Time) (packets [][]byte) {
+	for call := range byte(min(now.UnixMilli()/100+1, 13)) {
+		d := voiceDatagram(uint16(now.UnixMilli() / 20))
+		d.Destination = netip.AddrPortFrom(netip.AddrFrom4([4]byte{233, 252, 1, call}), 40002)
+		packets = append(packets, must(d.Append(nil)))
+	}
+	return packets
+}
+
+func sendOnM1([]byte) {}
+
+// Only the RTP to one port of a range of groups is compressed.
+func ExampleFlowList() {
+	request := bearer.Request{
+		TMGI: must(floorctl.NewTMGI(1, "001", "01")), ServiceAreas: []bearer.ServiceArea{1}, SDP: sdp, RoHC: &bearer.RoHC{},
+	}
+	request.RoHCFlows = []bearer.FlowList{{
+		Flows: []bearer.Flow{{
+			Destination:      netip.MustParsePrefix("233.252.0.0/24"),
+			DestinationPorts: []bearer.PortRange{{First: 40002, Last: 40002}},
+		}},
+		Profile: rohc.ProfileRTP,
+		Refresh: 160 * time.Millisecond,
+	}}
+	announcement, result, err := bearer.Accept(request)
+	check(err)
+	fmt.Println(result.RoHC, announcement.RoHC.Refresh)
+	// Output: success 160ms
 }

@@ -183,7 +183,9 @@ func TestNoAllocations(t *testing.T) {
 	}
 }
 
-func TestContextsAreUnder1KiB(t *testing.T) {
+func TestContextsAreUnder1KiB(t *testing.T) { inBothVersions(t, contextsAreUnder1KiB) }
+
+func contextsAreUnder1KiB(t *testing.T, profiles rohc.ProfileSet) {
 	const n = 16384
 	heap := func() uint64 {
 		var m runtime.MemStats
@@ -191,7 +193,7 @@ func TestContextsAreUnder1KiB(t *testing.T) {
 		runtime.ReadMemStats(&m)
 		return m.HeapAlloc
 	}
-	packets, l := calls(n, 2), newLink(t, rohc.CompressorConfig{MaxCID: n - 1})
+	packets, l := calls(n, 2), newLink(t, rohc.CompressorConfig{MaxCID: n - 1, Profiles: profiles})
 	empty := heap()
 	for _, p := range packets {
 		l.pass(p.data)

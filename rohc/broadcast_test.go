@@ -12,6 +12,11 @@ import (
 	"github.com/mcx-go/mbms/rohc"
 )
 
+func inBothVersions(t *testing.T, test func(*testing.T, rohc.ProfileSet)) {
+	t.Run("v1", func(t *testing.T) { test(t, rohc.ProfileSet{}) })
+	t.Run("v2", func(t *testing.T) { test(t, version2) })
+}
+
 func periodOf(at time.Time, period time.Duration) int { return int(at.Sub(start) / period) }
 
 func (l *link) compressAll(packets []timedPacket) [][]byte {
@@ -47,9 +52,11 @@ func blockLoss(seed uint64, n int, burst float64) []bool {
 	return lost
 }
 
-// The figures in docs/rohc.md are this test's log.
-func TestTenthOfBlocksLost(t *testing.T) {
-	cfg := rohc.CompressorConfig{Refresh: 80 * ms}
+// The figures in docs/rohc.md and docs/rohcv2.md are this test's log.
+func TestTenthOfBlocksLost(t *testing.T) { inBothVersions(t, tenthOfBlocksLost) }
+
+func tenthOfBlocksLost(t *testing.T, profiles rohc.ProfileSet) {
+	cfg := rohc.CompressorConfig{Refresh: 80 * ms, Profiles: profiles}
 	type variant struct {
 		v6, noChecksum bool
 		style          idStyle
@@ -98,11 +105,16 @@ func TestTenthOfBlocksLost(t *testing.T) {
 }
 
 func TestOneFullHeaderOpensEachInterval(t *testing.T) {
+	inBothVersions(t, oneFullHeaderOpensEachInterval)
+}
+
+func oneFullHeaderOpensEachInterval(t *testing.T, profiles rohc.ProfileSet) {
 	for _, cfg := range []rohc.CompressorConfig{
 		{Refresh: 80 * ms}, {Refresh: time.Second}, {Refresh: 80 * ms, Epoch: start.Add(-30 * ms)},
 		{Refresh: 40 * ms, Period: 80 * ms}, {Refresh: 80 * ms, Period: 80 * ms}, {Refresh: 160 * ms, Period: 80 * ms},
 		{Refresh: 80 * ms, Period: 40 * ms}, {Refresh: 160 * ms, Period: 40 * ms},
 	} {
+		cfg.Profiles = profiles
 		l, s, origin := newLink(t, cfg), newSource(1), start
 		if !cfg.Epoch.IsZero() {
 			origin = cfg.Epoch

@@ -130,7 +130,7 @@ func (c *Compressor) advance(f *flow) (ticks int, full bool) {
 	case n > 0:
 		ticks = int(min(n, wlsb.Ticks*clock.Index(c.settings.FarTick)))
 		f.tick, f.carried = c.tickNow, f.carried<<min(n, wlsb.Ticks)
-		full = !c.settings.MayLean(f.carried)
+		full = !c.settings.MayCompress(f.carried)
 	case n < 0:
 		full = c.rewind(f)
 	}

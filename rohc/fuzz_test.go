@@ -68,31 +68,34 @@ func requireKnown(t *testing.T, err error) {
 func FuzzRoundTrip(f *testing.F) {
 	addScripts(f, func(_ *link, packet []byte) []byte { return packet })
 	f.Fuzz(func(t *testing.T, setup byte, script []byte) {
-		l := fuzzLink(t, setup)
-		for control, packet := range steps(script) {
-			if len(packet) >= 20 && packet[0] == 0x45 && control&0x80 == 0 {
-				be.PutUint16(packet[10:], 0)
-				be.PutUint16(packet[10:], internetChecksum(packet[:20]))
-			}
-			l.now = l.now.Add(time.Duration(control>>2&0x1f) * 20 * ms)
-			sent, err := l.Compress(l.now, nil, packet, rohc.Profile(control&3%3))
-			if err != nil {
-				require.ErrorIs(t, err, rohc.ErrMalformed)
-				continue
-			}
-			got, err := l.far.Decompress(l.now, nil, sent)
-			require.NoError(t, err)
-			if len(got) >= 20 && len(got) < len(packet) {
-				length := int(be.Uint16(packet[2:]))
-				if packet[0]>>4 == 6 {
-					length = 40 + int(be.Uint16(packet[4:]))
-				}
-				packet = packet[:length]
-			}
-			require.Equal(t, packet, got)
-			l.returnFeedback()
-		}
+		fuzzLink(t, setup).roundTrip(t, script, []rohc.Profile{rohc.ProfileUncompressed, rohc.ProfileRTP, rohc.ProfileUDP})
 	})
+}
+
+func (l *link) roundTrip(t *testing.T, script []byte, profiles []rohc.Profile) {
+	for control, packet := range steps(script) {
+		if len(packet) >= 20 && packet[0] == 0x45 && control&0x80 == 0 {
+			be.PutUint16(packet[10:], 0)
+			be.PutUint16(packet[10:], internetChecksum(packet[:20]))
+		}
+		l.now = l.now.Add(time.Duration(control>>2&0x1f) * 20 * ms)
+		sent, err := l.Compress(l.now, nil, packet, profiles[control&3%3])
+		if err != nil {
+			require.ErrorIs(t, err, rohc.ErrMalformed)
+			continue
+		}
+		got, err := l.far.Decompress(l.now, nil, sent)
+		require.NoError(t, err)
+		if len(got) >= 20 && len(got) < len(packet) {
+			length := int(be.Uint16(packet[2:]))
+			if packet[0]>>4 == 6 {
+				length = 40 + int(be.Uint16(packet[4:]))
+			}
+			packet = packet[:length]
+		}
+		require.Equal(t, packet, got)
+		l.returnFeedback()
+	}
 }
 
 // What a Decompressor restores from mangled packets is an IP packet that

@@ -32,10 +32,12 @@ func (l *link) absorbs(s *source, header int) {
 	require.Equal(l.tb, header, l.run(s, 30))
 }
 
-func TestR1_WrapInsideLongLoss(t *testing.T) {
+func TestR1_WrapInsideLongLoss(t *testing.T) { inBothVersions(t, wrapInsideLongLoss) }
+
+func wrapInsideLongLoss(t *testing.T, profiles rohc.ProfileSet) {
 	for lost := 15; lost < 120; lost++ {
 		for _, noChecksum := range []bool{false, true} {
-			l, s := newLink(t, rohc.CompressorConfig{Refresh: time.Second}), newSource(1)
+			l, s := newLink(t, rohc.CompressorConfig{Refresh: time.Second, Profiles: profiles}), newSource(1)
 			s.sn, s.noChecksum = 65535-20-7, noChecksum
 			l.run(s, 20)
 			l.drop(s, lost)

@@ -1,7 +1,6 @@
 package rohc_test
 
 import (
-	"runtime"
 	"testing"
 	"time"
 
@@ -76,27 +75,4 @@ func TestV2NoAllocations(t *testing.T) {
 		require.Zero(t, testing.AllocsPerRun(5, pass), "%+v", cfg)
 		require.Greater(t, l.far.Stats().Packets, l.Stats().Packets/2)
 	}
-}
-
-func TestV2ContextsAreUnder1KiB(t *testing.T) {
-	const n = 4096
-	heap := func() uint64 {
-		var m runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&m)
-		return m.HeapAlloc
-	}
-	packets, l := calls(n, 2), newV2Link(t, rohc.CompressorConfig{MaxCID: n - 1})
-	empty := heap()
-	for _, p := range packets {
-		l.pass(p.data)
-	}
-	require.Zero(t, l.Stats().Evictions)
-	both := heap()
-	l.far = nil
-	one := heap()
-	t.Logf("bytes a context: compressor %d, decompressor %d", (one-empty)/n, (both-one)/n)
-	require.Less(t, max(one-empty, both-one)/n, uint64(1024))
-	runtime.KeepAlive(l)
-	runtime.KeepAlive(packets)
 }

@@ -2,7 +2,6 @@ package rohc_test
 
 import (
 	"bytes"
-	"fmt"
 	"testing"
 	"time"
 
@@ -11,53 +10,6 @@ import (
 	"github.com/mcx-go/mbms/rohc"
 )
 
-// The figures in docs/rohcv2.md are this test's log.
-func TestV2TenthOfBlocksLost(t *testing.T) {
-	cfg := rohc.CompressorConfig{Refresh: 80 * ms}
-	type variant struct {
-		v6, noChecksum bool
-		style          idStyle
-		talkerEvery    int
-	}
-	for _, v := range []variant{
-		{}, {noChecksum: true}, {v6: true}, {talkerEvery: 2}, {noChecksum: true, talkerEvery: 2}, {v6: true, talkerEvery: 2},
-		{style: idJumps}, {style: idJumps, noChecksum: true}, {style: idRandom}, {style: idSwapped}, {style: idFixed},
-	} {
-		t.Run(fmt.Sprintf("%+v", v), func(t *testing.T) {
-			s, l := newSource(*effort, v.v6), newV2Link(t, cfg)
-			s.noChecksum, s.ip[0].style = v.noChecksum, v.style
-			packets := s.speech(10000*int(min(*effort, 3)), v.talkerEvery)
-			sent := l.compressAll(packets)
-			headerLimit, refusalLimit := 16.0, 0.002
-			if v.v6 {
-				headerLimit = 23
-			}
-			if v.noChecksum {
-				refusalLimit = 0.01
-			}
-			var refusals []float64
-			for _, burst := range []float64{1, 8} {
-				var arrived, refused float64
-				for seed := range 3 * *effort {
-					l, lost := newV2Link(t, cfg), blockLoss(seed, periodOf(packets[len(packets)-1].at, 40*ms)+1, burst)
-					for i, p := range packets {
-						if l.now = p.at; !lost[periodOf(p.at, 40*ms)] {
-							if arrived++; l.try(sent[i], p.data) != nil {
-								refused++
-							}
-						}
-					}
-				}
-				refusals = append(refusals, refused/arrived)
-			}
-			header := l.v2MeanHeader(v.v6)
-			t.Logf("mean header %.1f bytes; refused %.3f %% (independent), %.3f %% (bursts)", header, 100*refusals[0], 100*refusals[1])
-			require.LessOrEqual(t, header, headerLimit)
-			require.LessOrEqual(t, max(refusals[0], refusals[1]), refusalLimit)
-		})
-	}
-}
-
 // v2MeanHeader returns the mean size of what stood for IP, UDP and RTP headers.
 func (l *link) v2MeanHeader(v6 bool) float64 {
 	plain, stats := 40.0, l.Stats()
@@ -65,28 +17,6 @@ func (l *link) v2MeanHeader(v6 bool) float64 {
 		plain = 60
 	}
 	return plain - float64(stats.InBytes-stats.OutBytes)/float64(stats.Packets)
-}
-
-func TestV2OneFullHeaderOpensEachInterval(t *testing.T) {
-	for i, cfg := range []rohc.CompressorConfig{
-		{Refresh: 80 * ms}, {Refresh: time.Second}, {Refresh: 40 * ms, Period: 80 * ms},
-		{Refresh: 160 * ms, Period: 80 * ms}, {Refresh: 80 * ms, Period: 40 * ms}, {Refresh: 160 * ms, Period: 40 * ms},
-	} {
-		l, joiner, s := newV2Link(t, cfg), newV2Link(t, cfg), newSource(1)
-		l.profile = v2Profiles[i%3]
-		for i := range 200 {
-			before, packet := periodOf(l.now, cfg.Refresh), s.next()
-			sent := l.pass(packet)
-			if isFull(t, sent) {
-				joiner = newV2Link(t, cfg)
-			}
-			joiner.now = l.now
-			require.NoError(t, joiner.try(sent, packet))
-			if i >= 8 {
-				require.Equal(t, periodOf(l.now, cfg.Refresh) != before, isFull(t, sent), "%+v, packet %d", cfg, i)
-			}
-		}
-	}
 }
 
 // anyV2Profile mostly asks for RTP.
@@ -159,24 +89,6 @@ func TestV2BroadcastWithoutLossRefusesNothing(t *testing.T) {
 			}
 			l.profile = s.anyV2Profile()
 			l.pass(s.next())
-		}
-	}
-}
-
-func TestV2LongLossIsRepairedOrRefused(t *testing.T) {
-	for lost := 15; lost < 120; lost++ {
-		for _, noChecksum := range []bool{false, true} {
-			l, s := newV2Link(t, rohc.CompressorConfig{Refresh: time.Second}), newSource(1)
-			s.sn, s.noChecksum = 65535-20-7, noChecksum
-			l.run(s, 20)
-			l.drop(s, lost)
-			for range 50 {
-				packet := s.next()
-				if err := l.try(l.lose(packet), packet); err != nil {
-					require.ErrorIs(t, err, rohc.ErrNoContext)
-					require.True(t, noChecksum || lost >= 79, "%d lost is within repair", lost)
-				}
-			}
 		}
 	}
 }

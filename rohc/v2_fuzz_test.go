@@ -41,30 +41,7 @@ func addV2Scripts(f *testing.F, convert func(w *fnCompressor, s *source) []byte)
 func FuzzV2RoundTrip(f *testing.F) {
 	addV2Scripts(f, func(_ *fnCompressor, s *source) []byte { return s.next() })
 	f.Fuzz(func(t *testing.T, setup byte, script []byte) {
-		l := v2FuzzLink(t, setup)
-		for control, packet := range steps(script) {
-			if len(packet) >= 20 && packet[0] == 0x45 && control&0x80 != 0 {
-				be.PutUint16(packet[10:], 0)
-				be.PutUint16(packet[10:], internetChecksum(packet[:20]))
-			}
-			l.now = l.now.Add(time.Duration(control>>2&0x1f) * 20 * ms)
-			sent, err := l.Compress(l.now, nil, packet, v2Profiles[control&3%3])
-			if err != nil {
-				require.ErrorIs(t, err, rohc.ErrMalformed)
-				continue
-			}
-			got, err := l.far.Decompress(l.now, nil, sent)
-			require.NoError(t, err)
-			if len(got) >= 20 && len(got) < len(packet) {
-				length := int(be.Uint16(packet[2:]))
-				if packet[0]>>4 == 6 {
-					length = 40 + int(be.Uint16(packet[4:]))
-				}
-				packet = packet[:length]
-			}
-			require.Equal(t, packet, got)
-			l.returnFeedback()
-		}
+		v2FuzzLink(t, setup).roundTrip(t, script, v2Profiles)
 	})
 }
 

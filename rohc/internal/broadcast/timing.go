@@ -64,8 +64,9 @@ func NewTiming(refresh, period time.Duration) (Timing, error) {
 	if !t.Aligned {
 		t.Tick = UnalignedTick
 	}
-	// A packet leans on one at most reach ticks before it, which arrives less
-	// than reach+1 ticks before it; and what arrives so was sent within depth.
+	// A compressed header may depend on a packet sent up to Reach ticks earlier. That
+	// one arrives less than Reach+1 ticks earlier, which is Trust. And any packet that
+	// arrives so recently was sent within Depth ticks. At 40 ms: 4 ticks, 200 ms, 5 ticks.
 	t.Reach = uint8(min(max(silenceInterval/t.Tick, 2), 4))
 	if t.Aligned && refresh != 0 && refresh <= period {
 		t.Reach = 1 // every period has its own full header
@@ -77,9 +78,9 @@ func NewTiming(refresh, period time.Duration) (Timing, error) {
 	return t, nil
 }
 
-// MayLean reports whether the first packet of a tick can do without a full
+// MayCompress reports whether the first packet of a tick can do without a full
 // header. Bit i of carried is set if the flow had packets i ticks ago.
-func (t *Timing) MayLean(carried uint8) bool {
+func (t *Timing) MayCompress(carried uint8) bool {
 	carried &= uint8(wlsb.Mask(t.Reach + 1))
 	if !t.Aligned || carried == 0 {
 		return carried != 0
