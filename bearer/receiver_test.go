@@ -68,10 +68,11 @@ func TestFollowAndUnfollowInMidCall(t *testing.T) {
 	a := accept(t, withoutFEC(80*ms))
 	p, heard := newSelectivePhone(t, a, msp.Config{}), 0
 	for i, b := range newNetwork(t, bearer.SenderConfig{Announcement: a}, msp.Config{}).broadcast(inStep(3, 0, 2*time.Second)) {
-		if i == 20 {
+		switch i {
+		case 20:
 			require.Less(t, p.Stats().RoHC.Packets, uint64(4), "each flow's first full header shows that it is not wanted")
 			require.NoError(t, p.Follow(callAddress(1)))
-		} else if i == 30 {
+		case 30:
 			p.Unfollow(callAddress(1))
 		}
 		p.hear(b, func(packet bearer.Packet) {

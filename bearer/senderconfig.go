@@ -101,7 +101,7 @@ func NewSender(cfg SenderConfig) (*Sender, error) {
 // setUpSYNC makes the packer, and sets the Sender's periods by it.
 //
 // This is the alignment. Packets need time to reach the eNB, so SYNC stops filling a
-// period one delay allowance before it goes on air. With 20 ms of allowance and
+// period some time before it goes on air. With the default of 20 ms and
 // 40 ms periods, the period sent at 120 ms holds what arrived from 60 to 100 ms.
 // RoHC and FEC are given those same boundaries.
 func (s *Sender) setUpSYNC(cfg mbmssync.PackerConfig) (err error) {

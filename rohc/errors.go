@@ -11,7 +11,7 @@ var (
 	// ErrUnsupported means a part of RoHC that this package lacks, such as
 	// R-mode, segmentation or another profile.
 	ErrUnsupported = wire.ErrUnsupported
-	// ErrNoContext means that the packet leans on a context that the
+	// ErrNoContext means that the packet needs a context that the
 	// Decompressor does not have, or that is too old or too damaged to trust.
 	// It is routine after joining a broadcast or losing packets, and ends with
 	// the flow's next full header.

@@ -2,6 +2,7 @@ package rohc_test
 
 import (
 	"bytes"
+	"errors"
 	"testing"
 	"time"
 
@@ -50,11 +51,11 @@ func (c *fnContext) mendCRCs(packet []byte) {
 	at, mask := 0, byte(0b111)
 	for range 256 + 8 {
 		switch _, _, _, err := c.decode(packet, packet); {
-		case err == fnViolation("CRC-8"):
+		case errors.Is(err, fnViolation("CRC-8")):
 			at, mask = 2, 0xff
-		case err == fnViolation("control CRC"):
+		case errors.Is(err, fnViolation("control CRC")):
 			at, mask = 2, 0b111
-		case err != fnViolation("header CRC"):
+		case !errors.Is(err, fnViolation("header CRC")):
 			return
 		case packet[0] >= 0x80:
 			at, mask = 1, 0x7f
@@ -82,7 +83,7 @@ func FuzzV2Decompress(f *testing.F) {
 			}
 			next, want, _, verdict := oracle.decode(packet, packet)
 			framed := packet[0] >= 0xe0 && packet[0] < 0xf8 || packet[0] == 0xfc // a CID, feedback, or profile 0
-			if inStep = !framed && verdict != fnViolation("innermost_ip") && !bindsOnlyACompressor(verdict) && l.far.Stats().Repaired == 0; inStep {
+			if inStep = !framed && !errors.Is(verdict, fnViolation("innermost_ip")) && !bindsOnlyACompressor(verdict) && l.far.Stats().Repaired == 0; inStep {
 				require.NoError(t, verdict)
 				require.Equal(t, want, got[1:])
 				oracle = next

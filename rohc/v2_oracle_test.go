@@ -1,6 +1,7 @@
 package rohc_test
 
 import (
+	"errors"
 	"fmt"
 	"math/bits"
 	"slices"
@@ -18,7 +19,7 @@ func (v fnViolation) Error() string { return string(v) }
 
 // bindsOnlyACompressor reports whether a decompressor may overlook a violation.
 func bindsOnlyACompressor(err error) bool {
-	return err == fnViolation("ts_offset stays") || err == fnViolation("no CLOCK_RESOLUTION was sent")
+	return errors.Is(err, fnViolation("ts_offset stays")) || errors.Is(err, fnViolation("no CLOCK_RESOLUTION was sent"))
 }
 
 func enforce(ok bool, rule string) {

@@ -87,7 +87,7 @@ func (h *handset) switchOn() {
 	for id, v := range old {
 		h.views[id] = newView(v.group)
 	}
-	h.onPacket, h.phone.onUnicast, h.phone.onEvent, h.phone.onFrame = h.notePacket, h.noteUnicast, h.checkEvent, h.checkFrame
+	h.onPacket, h.onUnicast, h.onEvent, h.onFrame = h.notePacket, h.noteUnicast, h.checkEvent, h.checkFrame
 	h.loses = func(*cell, msp.Block) bool { return w.now.Before(h.holeEnds) || w.chance(h.loss) }
 }
 
@@ -266,6 +266,11 @@ func (h *handset) checkFrame(group mcptt.GroupID, frame jitter.Frame) {
 			w.Fatalf("%s heard %v after %v in %s", h.id, f, v.last, group)
 		case f.talk != v.last.talk:
 			v.count = 0
+		}
+		if stats, _ := h.GroupStats(group); frame.Dropped == 1 && stats.Jitter.Delay >= stats.Jitter.TargetDelay+2*frameTime {
+			// An overloaded BM-SC has left too much delay, and no silence has come to shed it in.
+			v.owed = slices.DeleteFunc(v.owed, func(owed frameID) bool { return owed == frameID{f.talk, f.number - 1} })
+			w.counts["frames dropped to shed delay"]++
 		}
 		v.last, v.passed, v.owed = f, f, slices.DeleteFunc(v.owed, func(owed frameID) bool { return owed == f })
 		v.count++

@@ -49,6 +49,7 @@ const (
 	maxInterval = 24 * time.Hour
 )
 
+// NewTiming checks a channel's settings. With both zero it is a point-to-point link.
 func NewTiming(refresh, period time.Duration) (Timing, error) {
 	switch {
 	case refresh != 0 && (refresh < minInterval || refresh > maxInterval):

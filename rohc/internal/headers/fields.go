@@ -9,6 +9,7 @@ import (
 // names the flow; settings and lists, which seldom change; and values, which
 // change with every packet. Lengths and the IPv4 checksum are computed.
 
+// Header sizes in bytes, and other numbers of IP, UDP and RTP.
 const (
 	IPv4Size = ipudp.IPv4Size
 	IPv6Size = ipudp.IPv6Size

@@ -18,9 +18,10 @@ type Packet struct {
 	keyBytes [MaxKeySize]byte
 }
 
-// A key names a flow: its profile in one byte, then its static chain.
+// MaxKeySize is the most bytes that Packet.Key returns.
 const MaxKeySize = 1 + MaxStaticSize
 
+// Key returns the name of the packet's flow: its profile in one byte, then its static chain.
 func (p *Packet) Key() []byte { return p.keyBytes[:p.keySize] }
 
 // IsIP reports whether b begins with a whole IPv4 or IPv6 header.
@@ -196,6 +197,7 @@ func (p *Packet) useLists() {
 	}
 }
 
+// List returns the CSRCs, or the extension headers of IP header i.
 func (p *Packet) List(i int) []byte {
 	if !p.HasLists {
 		return nil

@@ -134,7 +134,7 @@ const uo0Reach = 14
 
 // fitsUO0 reports whether a packet without a marker needs only the smallest header.
 func (e *encoder) fitsUO0() bool {
-	return e.Changes() == 0 && e.Last.SN-e.Near.Oldest().SN.Low <= uo0Reach
+	return e.Changes() == 0 && e.Last.SN-e.Near.OldestSN() <= uo0Reach
 }
 
 // appendSmallest appends the smallest header that is safe, short of an IR.

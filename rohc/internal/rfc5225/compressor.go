@@ -83,7 +83,7 @@ func (e *encoder) EncodeNext(dst, packet []byte, t contract.Turn) []byte {
 // appendCompressed appends what stands for the headers h of the flow's last packet.
 func (e *encoder) appendCompressed(dst, h []byte) []byte {
 	c, f := e.shared, &e.flow
-	if changes := f.Changes(); changes != 0 || f.Last.Marker || f.Last.SN-f.Near.Oldest().SN.Low > c.reach {
+	if changes := f.Changes(); changes != 0 || f.Last.Marker || f.Last.SN-f.Near.OldestSN() > c.reach {
 		return e.appendSmallest(dst, h, changes)
 	}
 	return e.appendIrregular(c.AppendStart(dst, e.cid, pt0(f.Last.SN, headerCRC3(h))))

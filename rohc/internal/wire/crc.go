@@ -33,8 +33,10 @@ func newCRCTable(polynomial byte) (t CRCTable) {
 	return t
 }
 
+// Add8 returns the register after one more byte.
 func (t *CRCTable) Add8(crc, v byte) byte { return t[0][crc^v] }
 
+// Add returns the register after the bytes of b.
 func (t *CRCTable) Add(crc byte, b []byte) byte {
 	for ; len(b) >= 8; b = b[8:] {
 		crc = t[7][crc^b[0]] ^ (t[6][b[1]] ^ t[5][b[2]] ^ t[4][b[3]] ^ t[3][b[4]] ^ t[2][b[5]] ^ t[1][b[6]] ^ t[0][b[7]])

@@ -1,6 +1,7 @@
 package wire
 
-// Feedback (RFC 3095, 5.2.2 and 5.7.6) comes in elements:
+// AckType is what a piece of feedback says. Feedback (RFC 3095, 5.2.2 and 5.7.6)
+// comes in elements:
 //
 //	|1 1 1 1 0|code|   size, if code is 0   CID   FEEDBACK-1 or FEEDBACK-2
 //
@@ -9,15 +10,17 @@ package wire
 //	option      |type 4|length 4|   data
 type AckType uint8
 
+// A NACK asks for the dynamic part of a context, and a StaticNACK for all of it.
 const (
 	ACK AckType = iota
 	NACK
 	StaticNACK
 )
 
-const (
-	feedbackCode = 0b111
+const feedbackCode = 0b111
 
+// The first octet of each feedback option: its type and its length.
+const (
 	OptionCRC        = 1<<4 | 1
 	OptionReject     = 2 << 4
 	OptionSNNotValid = 3 << 4
@@ -86,6 +89,7 @@ func (ch Framing) FeedbackCID(data []byte) (cid CID, size int, err error) {
 	return cid, size, nil
 }
 
+// AppendFeedbackCID appends the CID that opens the data of a feedback element.
 func (ch Framing) AppendFeedbackCID(dst []byte, cid CID) []byte {
 	switch {
 	case ch.Large:
@@ -96,6 +100,7 @@ func (ch Framing) AppendFeedbackCID(dst []byte, cid CID) []byte {
 	return dst
 }
 
+// AckTypeOf returns the type of a FEEDBACK-1 or FEEDBACK-2.
 func AckTypeOf(feedback []byte) AckType {
 	if len(feedback) == 1 {
 		return ACK

@@ -10,8 +10,10 @@ type Reader struct {
 	Short bool
 }
 
+// Rest returns the bytes that have not been read.
 func (r *Reader) Rest() []byte { return r.Data[r.At:] }
 
+// Octet reads one byte.
 func (r *Reader) Octet() byte {
 	if r.At >= len(r.Data) {
 		r.Short = true
@@ -31,6 +33,7 @@ func (r *Reader) Take(n int) []byte {
 	return r.Data[r.At-n : r.At]
 }
 
+// Uint16 reads two bytes, in network order.
 func (r *Reader) Uint16() uint16 {
 	if len(r.Data)-r.At < 2 {
 		r.Short = true
@@ -40,12 +43,14 @@ func (r *Reader) Uint16() uint16 {
 	return binary.BigEndian.Uint16(r.Data[r.At-2:])
 }
 
+// Uint32 reads four bytes, in network order.
 func (r *Reader) Uint32() uint32 { return uint32(r.Uint16())<<16 | uint32(r.Uint16()) }
 
 // SDVLBits gives the bits that a self-describing variable-length value holds
 // (RFC 3095, 4.5.6), by its size in octets.
 var SDVLBits = [...]uint8{0, 7, 14, 21, 29}
 
+// MaxSDVL is the greatest self-describing value.
 const MaxSDVL = 1<<29 - 1
 
 // SDVL reads a self-describing value and says how many bits it had.

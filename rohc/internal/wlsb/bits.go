@@ -29,4 +29,5 @@ func (l Bits) Decode(ref uint32, p int32) uint32 {
 	return low + (l.Value-low)&Mask(l.N)
 }
 
+// Matches reports whether v ends in these bits.
 func (l Bits) Matches(v uint32) bool { return (v^l.Value)&Mask(l.N) == 0 }

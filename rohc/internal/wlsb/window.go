@@ -46,6 +46,7 @@ func (d *Distance) cover(ahead, width int64) {
 	d.Least, d.Most = min(d.Least, ahead-width), max(d.Most, ahead)
 }
 
+// Include extends d to the references of o.
 func (d *Distance) Include(o Distance) { d.Least, d.Most = min(d.Least, o.Least), max(d.Most, o.Most) }
 
 // Fits reports whether n bits with the shift p decode against every reference.
@@ -74,6 +75,7 @@ type Window struct {
 	ticks [Ticks]references
 }
 
+// A Window holds the present tick and at most MaxDepth earlier ones.
 const (
 	Ticks    = 8
 	MaxDepth = Ticks - 1
@@ -81,6 +83,7 @@ const (
 
 func (w *Window) at(age int) *references { return &w.ticks[(w.head-uint8(age))%Ticks] }
 
+// Clear forgets all packets.
 func (w *Window) Clear() { w.Live, w.Stale = 0, 0 }
 
 // Slide moves on, and forgets those more than depth ago.
@@ -90,13 +93,16 @@ func (w *Window) Slide(ticks int, depth uint8) {
 	if w.Stale != 0 {
 		// An older tick has missed all that a newer one has.
 		if w.Stale = 0; w.Live != 0 {
-			w.Stale = w.Oldest().Stale
+			w.Stale = w.oldest().Stale
 		}
 	}
 }
 
-// Oldest returns the oldest tick. The window must not be empty.
-func (w *Window) Oldest() *references { return w.at(bits.Len8(w.Live) - 1) }
+// oldest returns the oldest tick. The window must not be empty.
+func (w *Window) oldest() *references { return w.at(bits.Len8(w.Live) - 1) }
+
+// OldestSN returns the lowest sequence number of that tick.
+func (w *Window) OldestSN() uint16 { return w.oldest().SN.Low }
 
 // Mark records that every packet so far lacks c.
 func (w *Window) Mark(c Change) {
@@ -129,6 +135,7 @@ type Distances struct {
 	ID     [2]Distance
 }
 
+// Measure finds how far these values lie from all that the window holds.
 func (w *Window) Measure(d *Distances, sn uint16, ts uint32, offsets *[2]uint16) {
 	*d = Distances{noDistance, noDistance, [2]Distance{noDistance, noDistance}}
 	for live := w.Live; live != 0; live &= live - 1 {
