@@ -77,13 +77,13 @@ func TestTheNewestCallsAreShedAndFloorControlPasses(t *testing.T) {
 			require.GreaterOrEqual(t, whole, 44, "step %v", step)
 			require.LessOrEqual(t, r.delay[bearer.KindControl], 100*ms)
 		} else { // the messages are more than a period, and meet the calls' opening full headers
-			require.GreaterOrEqual(t, whole, 42)
+			require.GreaterOrEqual(t, whole, 43)
 		}
 		require.Equal(t, numbers(whole, calls), missed)
 		for _, call := range missed {
 			shed, at := r.eventsOf(call)
 			require.Equal(t, []bool{true, false}[:len(shed)], shed, "call %d does not flap", call)
-			require.LessOrEqual(t, at[0]-r.missed[callAddress(call)][0], 160*ms)
+			require.LessOrEqual(t, at[0]-r.missed[callAddress(call)][0], 200*ms)
 		}
 	}
 }

@@ -48,7 +48,7 @@ func (s *Sender) SetPriority(call netip.AddrPort, priority Priority) error {
 // returns false, whenever Poll has returned false and after SetPriority. The Sender
 // keeps the latest two events for each of MaxCalls, in all.
 //
-// A call is shed when one of its packets has found no room for 120 ms. It is back,
+// A call is shed when one of its packets has found no room for 160 ms. It is back,
 // after one second at the least, when there is room for it with some to spare,
 // whether or not its voice still comes. A shed call that sends nothing for ten
 // minutes is forgotten, and reported as back too.

@@ -24,8 +24,8 @@ import (
 
 const (
 	// maxWait is how long voice may wait. A call begins with two periods of full
-	// headers, and a stall of 60 ms takes about as long to work off.
-	maxWait = 120 * time.Millisecond
+	// headers, which a nearly full bearer takes this long to work off.
+	maxWait = 160 * time.Millisecond
 	// The control messages that go ahead of voice are limited to an eighth of the
 	// period, or an eighth of those waiting if that is more. The rest follow the voice
 	// or wait. So a message for every group at once sheds few calls, while lasting
