@@ -123,3 +123,27 @@ func ExampleInspect() {
 	fmt.Println(info.CID, info.FullHeader, err)
 	// Output: 3 false <nil>
 }
+
+// Both ends of a channel are given the RoHCv2 profiles.
+func ExampleProfileSetOf() {
+	profiles := rohc.ProfileSetOf(rohc.ProfileRTPv2, rohc.ProfileUDPv2)
+	c, err := rohc.NewCompressor(rohc.CompressorConfig{Profiles: profiles})
+	if err != nil {
+		log.Fatal(err)
+	}
+	d, err := rohc.NewDecompressor(rohc.DecompressorConfig{Profiles: profiles})
+	if err != nil {
+		log.Fatal(err)
+	}
+	var sent, restored []byte
+	for n := range byte(10) {
+		if sent, err = c.Compress(time.Now(), sent[:0], voicePacket(n), rohc.ProfileRTPv2); err != nil {
+			log.Fatal(err)
+		}
+		if restored, err = d.Decompress(time.Now(), restored[:0], sent); err != nil {
+			log.Fatal(err)
+		}
+	}
+	fmt.Println("header", len(sent)-4, "exact", bytes.Equal(restored, voicePacket(9)))
+	// Output: header 1 exact true
+}
