@@ -129,9 +129,11 @@ func FuzzReceiver(f *testing.F) {
 	f.Fuzz(func(t *testing.T, script []byte) {
 		p := newPhone(t, a, msp.Config{})
 		p.Receiver, _ = bearer.NewReceiver(bearer.ReceiverConfig{Announcement: a, MaxCalls: 2})
+		early := map[string]bool{}
 		end := records(script, func(now time.Time, sdu []byte) {
 			_ = p.Push(now, sdu)
-			for _, ok := p.Poll(now); ok; _, ok = p.Poll(now) {
+			for packet, ok := p.Poll(now); ok; packet, ok = p.Poll(now) {
+				early[key(packet.Destination, packet.Payload)] = true
 			}
 			require.LessOrEqual(t, p.Stats().Calls, 2)
 		})
@@ -145,6 +147,15 @@ func FuzzReceiver(f *testing.F) {
 				})
 			}
 		}
-		require.Equal(t, eachOnce(inputs), got)
+		// The script may hold a packet of the sound call itself. If that packet's repair
+		// is the next to come, the gap looks like a step of the clock, and the Receiver
+		// is right not to give the packet again.
+		want := eachOnce(inputs)
+		for packet := range early {
+			if got[packet] == 0 {
+				delete(want, packet)
+			}
+		}
+		require.Equal(t, want, got)
 	})
 }
