@@ -48,7 +48,9 @@ type DecoderStats struct {
 // A sender with [EncoderConfig.ClockNumbers] can restart unnoticed. If another
 // sender starts again from block 0, the Decoder follows it at once after 16
 // Windows of silence. After a shorter silence it may discard one Window of
-// packets, or mistake a new block for an old one.
+// packets, or mistake a new block for an old one. However long the silence, a
+// rebuilt ADU counts as a duplicate if an old block with the same number and k had
+// the same bytes in its place.
 type Decoder struct {
 	window    time.Duration
 	flow      FlowID
@@ -218,7 +220,7 @@ func (d *Decoder) deliver(b *inBlock, id symbolID, a ADU) {
 	b.addSource(id, d.flow, a.Data)
 	b.missing--
 	d.stats.Lost--
-	if len(a.Data) == 0 || a.Recovered && d.deliveredBefore(b.number, id, a.Data) {
+	if len(a.Data) == 0 || a.Recovered && d.deliveredBefore(b, id, a.Data) {
 		return
 	}
 	if a.Recovered {
@@ -244,12 +246,12 @@ func (d *Decoder) retire(id payloadID) {
 
 // deliveredBefore reports whether a retired block has this very ADU. That happens
 // when the clock steps in the middle of a block, which looks like a long silence.
-func (d *Decoder) deliveredBefore(number BlockNumber, id symbolID, data []byte) bool {
+func (d *Decoder) deliveredBefore(b *inBlock, id symbolID, data []byte) bool {
 	if !d.blocks.At(0).retired { // a silence retires the oldest block too
 		return false
 	}
 	for i := range d.blocks.Len() {
-		if b := d.blocks.At(i); b.retired && b.number == number && d.holds(b, id, data) {
+		if old := d.blocks.At(i); old.retired && old.number == b.number && old.k == b.k && d.holds(old, id, data) {
 			return true
 		}
 	}

@@ -145,6 +145,21 @@ func TestRestartedSenderIsFollowed(t *testing.T) {
 	}
 }
 
+// After a long silence, a rebuilt ADU is withheld only if it may be the one already
+// given: the same bytes at the same place of a block with the same number and k.
+func TestRestartedSenderRepeatsAnADU(t *testing.T) {
+	for k, want := range map[int]int{1: 4, 4: 3} {
+		p, r := oneBlock(t), newRig(t)
+		first := payloadID{k: k}.append(payload(0))
+		require.Len(t, r.feed(sent{0, Packet{Data: first}}), 1)
+		var got []ADU
+		for _, s := range p[2:] {
+			got = append(got, r.feed(sent{5*time.Second + s.at, s.Packet})...)
+		}
+		require.Len(t, got, want, "the first block had k = %d", k)
+	}
+}
+
 func TestStrayBlockNumberCostsNothing(t *testing.T) {
 	out, _ := encode(t, EncoderConfig{}, steady(400, 0, 20*ms))
 	r := newRig(t)

@@ -22,6 +22,7 @@ func FuzzDecoder(f *testing.F) {
 	f.Fuzz(func(t *testing.T, script []byte) {
 		r := newRig(t)
 		var now time.Duration
+		early := map[string]bool{} // the ADUs that the script itself brought
 		for len(script) >= 2 {
 			n := min(int(script[1]), len(script)-2)
 			p := Packet{script[0]&1 != 0, script[2 : 2+n]}
@@ -40,6 +41,7 @@ func FuzzDecoder(f *testing.F) {
 			}
 			for _, a := range r.drain(now) {
 				require.NotEmpty(t, a.Data)
+				early[string(a.Data)] = true
 			}
 			require.LessOrEqual(t, r.blocks.Len(), maxBlocks)
 			for i := range r.blocks.Len() {
@@ -47,13 +49,21 @@ func FuzzDecoder(f *testing.F) {
 			}
 		}
 		now = max(now, r.lastFresh.Time().Sub(t0)) + 2*time.Second
-		delivered := 0
+		delivered := map[string]bool{}
 		for _, s := range other {
 			if s.at/(40*ms)%3 != 0 {
-				delivered += len(r.feed(sent{now + s.at, s.Packet}))
+				for _, a := range r.feed(sent{now + s.at, s.Packet}) {
+					require.False(t, delivered[string(a.Data)], "delivered twice")
+					delivered[string(a.Data)] = true
+				}
 			}
 		}
-		require.Equal(t, 12, delivered)
+		for i := range 12 {
+			want := string(payload(i))
+			require.True(t, delivered[want] || early[want], "ADU %d is lost", i)
+			delete(delivered, want)
+		}
+		require.Empty(t, delivered, "never sent")
 	})
 }
 
