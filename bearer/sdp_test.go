@@ -190,6 +190,27 @@ func TestTheFECOfOtherMediaIsLeftAlone(t *testing.T) {
 	require.Equal(t, a, accept(t, withSDP(a.SDP, nil)), "accepting it again changes nothing")
 }
 
+func TestTheFECGroupNamesItsOwnLines(t *testing.T) {
+	const video = "m=video 9 RTP/AVP 96\na=mid:"
+	tagged := func(mid string) string { return edited(t, "a=ptime", "a=mid:"+mid+"\na=ptime") }
+	for name, c := range map[string]struct{ sdp, group string }{
+		"a tag of two words":          {tagged("voice one"), "fec-m1 fec-m4"},
+		"a tag that the video shares": {tagged("1") + video + "1\n", "fec-m1 fec-m5"},
+		"our tag on the video":        {baseSDP + video + "fec-m1\n", "fec-m1-2 fec-m5"},
+		"the repair's tag on audio":   {tagged("fec-m4"), "fec-m4 fec-m4-2"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a := accept(t, withSDP(c.sdp, &bearer.FEC{}))
+			requireUsable(t, a)
+			require.Contains(t, a.SDP, "a=group:FEC-FR "+c.group+"\r\n")
+			for mid := range strings.FieldsSeq(c.group) {
+				require.Equal(t, 1, strings.Count(a.SDP, "a=mid:"+mid+"\r\n"), mid)
+			}
+			require.Equal(t, a, accept(t, withSDP(a.SDP, nil)), "accepting it again changes nothing")
+		})
+	}
+}
+
 func TestAPhoneDoesWithoutAnotherSchemeOnlyIfThePacketsAreUnchanged(t *testing.T) {
 	const repair = "m=application 6000 UDP/FEC\na=fec-repair-flow: encoding-id=2\n"
 	a := parse(t, edited(t, "a=ptime", "a=fec-source-flow: id=0\na=ptime")+repair, standardXML)

@@ -26,7 +26,6 @@ func (s *Session) Protect(f FEC) {
 	repair.rewrite(strconv.Itoa(int(f.RepairPort)))
 	repair.set(repairFlowAttribute, fmt.Sprintf(" encoding-id=%d; fssi=E:%d,S:0,m:8", fec.EncodingID, f.SymbolSize))
 	repair.set(windowAttribute, fmt.Sprintf("%dms", f.Window.Milliseconds()))
-	repairMID := repair.ensureMID(slices.Index(s.media, repair))
 
 	otherRepairs := map[string]bool{}
 	for _, m := range s.media {
@@ -38,7 +37,7 @@ func (s *Session) Protect(f FEC) {
 		mids, ok := fecGroupOf(l)
 		return ok && !slices.ContainsFunc(mids, func(mid string) bool { return otherRepairs[mid] })
 	})
-	for i, m := range s.media {
+	for _, m := range s.media {
 		if !m.isAudio() {
 			continue
 		}
@@ -48,7 +47,13 @@ func (s *Session) Protect(f FEC) {
 			m.rewrite(strings.Fields(m.lines[0].value)[1])
 		}
 		m.set(sourceFlowAttribute, fmt.Sprintf(" id=%d; tag-len=%d", f.Flow, fec.PayloadIDSize))
-		s.head = append(s.head, line{kind: 'a', value: "group:" + fecGroup + " " + m.ensureMID(i) + " " + repairMID})
+	}
+
+	s.ensureMIDs(func(m *media) bool { return m == repair || m.isAudio() })
+	for _, m := range s.media {
+		if m.isAudio() {
+			s.head = append(s.head, line{kind: 'a', value: "group:" + fecGroup + " " + m.mid() + " " + repair.mid()})
+		}
 	}
 }
 
@@ -61,11 +66,28 @@ func (s *Session) placeholder() line {
 	return line{kind: 'c', value: "IN IP4 0.0.0.0"}
 }
 
-// ensureMID returns the identification tag of the section with index i, and adds
-// one if need be.
-func (m *media) ensureMID(i int) string {
-	if m.mid() == "" {
-		m.set("mid", fmt.Sprintf("fec-m%d", i+1))
+// ensureMIDs gives each chosen section an identification tag by which a group line
+// can name it: one word that no other section has (RFC 5888 section 4). A tag that
+// is such a word stays.
+func (s *Session) ensureMIDs(chosen func(*media) bool) {
+	owners, grouped := map[string]int{}, map[string]bool{}
+	for _, m := range s.media {
+		owners[m.mid()]++
 	}
-	return m.mid()
+	for _, l := range s.head {
+		mids, _ := fecGroupOf(l)
+		for _, mid := range mids {
+			grouped[mid] = true
+		}
+	}
+	for i, m := range s.media {
+		if !chosen(m) || len(strings.Fields(m.mid())) == 1 && owners[m.mid()] == 1 {
+			continue
+		}
+		mid := fmt.Sprintf("fec-m%d", i+1)
+		for n := 2; owners[mid] > 0 || grouped[mid]; n++ {
+			mid = fmt.Sprintf("fec-m%d-%d", i+1, n)
+		}
+		m.set("mid", mid)
+	}
 }
