@@ -114,6 +114,8 @@ func (l *timeline) extraIsDue(now clock.Instant, between bool) bool {
 		return true
 	case !between, l.queue.Len() > 0 && l.queue.At(0).seq < p.seq:
 		return false
+	case l.due(p.place).Sub(now) > l.delay()+l.reach()+maxLead:
+		return true // none arrives so early, so the timeline has been anchored anew
 	case l.holds(p.seq-1) == nothing && p.holds == repeat:
 		return now.Sub(l.due(p.place)) >= maxLead // the one before may be on a slower bearer
 	case l.holds(p.seq-1) == nothing:

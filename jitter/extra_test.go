@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
 )
 
@@ -167,4 +168,33 @@ func TestAFloodOfExtrasIsBounded(t *testing.T) {
 	o := l.hear(t, s.pause(10).speak(10).out)
 	require.EqualValues(t, 1000-108, o.Dropped)
 	require.Len(t, slices.DeleteFunc(o.order, func(i int) bool { return s.out[i].PayloadType != 99 }), 20)
+}
+
+// The sender's timestamp stands still through a long rest. Then an event overtakes
+// the last packet of speech, from which the talker is timed anew.
+func TestAnEventDoesNotWaitOutARestThatIsOver(t *testing.T) {
+	b, now := newBuffer(t, Config{Path: mbsfn}), epoch
+	var heard []uint16
+	pull := func(n int) {
+		for range n {
+			now = now.Add(frame)
+			if f := b.Pull(now); f.Kind == KindAudio {
+				heard = append(heard, f.SequenceNumber)
+			}
+		}
+	}
+	push := func(seq uint16, payloadType uint8) {
+		h := rtp.Header{SequenceNumber: seq, Timestamp: uint32(seq) * ticks, PayloadType: payloadType}
+		require.NoError(t, b.Push(now, &rtp.Packet{Header: h, Payload: []byte{byte(seq)}}))
+	}
+	for seq := range uint16(5) {
+		push(seq, 99)
+		pull(1)
+	}
+	pull(3000)
+	push(6, eventType)
+	push(5, 99)
+	pull(10)
+	require.Equal(t, []uint16{0, 1, 2, 3, 4, 5, 6}, heard)
+	require.Zero(t, b.Stats().Buffered)
 }
